@@ -8,12 +8,16 @@ from mse.components.information import Observations, Truth
 from mse.components.roles import ObservationModel, OperatingModel
 from mse.components.scenario import ObservationChoice, Scenario
 from mse.errors import InputError
+from mse.limits import MOST_SEED, require_count
 from mse.loop.calendar import Dates
 from mse.loop.history import simulate_history
 from mse.loop.random import RandomStreams
 from mse.loop.seat import Seat
 from mse.quantities.labels import labels_of, read_only
 from mse.quantities.stock import checked_stock
+
+# They are all in memory at once, unlike an experiment's.
+_MOST_ITERATIONS = 100_000
 
 
 def simulate_data(
@@ -32,9 +36,8 @@ def simulate_data(
     >>> XSA().fit(data.stock, data.indices)  # doctest: +SKIP
     """
     iters = iterations_of(source, observation) if iters is None else iters
-    for name, value, least in (("iters", iters, 1), ("seed", seed, 0)):
-        if not isinstance(value, int | np.integer) or value < least:
-            raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    require_count("iters", iters, _MOST_ITERATIONS)
+    require_count("seed", seed, MOST_SEED, least=0)
     labels = np.arange(1, iters + 1)
     if not isinstance(source, xr.Dataset):
         scenario = Scenario(operating_model=source, observation=observation)

@@ -53,6 +53,8 @@ class ShortcutAssessment(BuiltInAssessment):
                     plain(true, *dims) / error if slot in _RATES else plain(true, *dims) * error
                 )
                 slots[slot] = variable(values, dims, true.attrs.get("units"))
+        if "dynamic_ssb0" in stock.variables:
+            slots["dynamic_ssb0"] = stock.variables["dynamic_ssb0"]
         return AssessmentFit(
             with_estimates(stock, slots, step), observations, observations.reference_points
         )

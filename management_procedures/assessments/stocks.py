@@ -1,9 +1,11 @@
 """What assessments share: the data that go in, and the stock that comes out."""
 
 from collections.abc import Mapping
+from typing import Annotated
 
 import numpy as np
 import xarray as xr
+from pydantic import Field
 
 from mse.arithmetic.compiled import Floats, kernel_input
 from mse.components.step import Step
@@ -14,6 +16,8 @@ from mse.quantities.stock import require_slots
 from mse.quantities.units import NUMBERS, RATE
 
 ESTIMATED_SLOTS = ("stock_n", "harvest", "ssb", "fbar", "recruits", "biomass")
+
+IndexNames = Annotated[tuple[str, ...], Field(min_length=1)]
 
 
 def is_abundance(index: xr.DataArray) -> bool:
@@ -39,7 +43,9 @@ def catch_and_m(stock: xr.Dataset, method: str) -> tuple[Floats, Floats]:
 
 def with_estimates(stock: xr.Dataset, slots: Mapping[str, xr.Variable], step: Step) -> xr.Dataset:
     """The observed stock with `slots` in place of every estimate that it came with."""
-    kept = {str(s): stock.variables[s] for s in stock.data_vars if s not in ESTIMATED_SLOTS}
+    # An unfished SSB is on the scale of the numbers that came with it, and not of the new ones.
+    replaced = (*ESTIMATED_SLOTS, "dynamic_ssb0")
+    kept = {str(s): stock.variables[s] for s in stock.data_vars if s not in replaced}
     axes = {str(dim): labels_of(stock, dim) for dim in stock.dims} | {"iter": step.iters}
     return labelled_dataset({**kept, **slots}, stock.attrs, **axes)
 

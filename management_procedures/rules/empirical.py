@@ -4,7 +4,7 @@ from typing import Self
 
 import numpy as np
 import xarray as xr
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from management_procedures.rules.shapes import curve, points
 from mse.arithmetic.compiled import Floats
@@ -17,6 +17,7 @@ from mse.components.series import Series, mean_present
 from mse.components.step import Step
 from mse.components.tonnes import Tonnes
 from mse.errors import InputError
+from mse.limits import MOST_YEARS, YearCount
 from mse.quantities.labels import plain
 from mse.quantities.stock import require_slots
 from mse.quantities.units import BIOMASS, FRACTION, RATE
@@ -40,7 +41,7 @@ class IndexSlope(IndexRule):
     >>> rule = IndexSlope(index="longline", gain=1.0, gain_down=2.0)
     """
 
-    years: int = Field(5, ge=2)
+    years: int = Field(5, ge=2, le=MOST_YEARS)
     """The slope is fitted to this many years."""
     gain: NonNegativeFloat = 0.4
     gain_down: NonNegativeFloat | None = None
@@ -72,7 +73,7 @@ class IndexSlopeAndTarget(IndexSlope):
     """Per unit of `target`."""
     target_gain_down: NonNegativeFloat | None = None
     """The gain when the mean is below the target; by default `target_gain`."""
-    reference_years: PositiveInt | Range | None = None
+    reference_years: YearCount | Range | None = None
     """Divide the index by its mean in these historical years."""
 
     def decide(self, estimate: Estimate, step: Step) -> Advice:
@@ -106,9 +107,9 @@ class IndexTarget(IndexRule):
     >>> rule = IndexTarget(index="longline", target=1.2, catch=70_000)
     """
 
-    years: PositiveInt = 5
+    years: YearCount = 5
     """I is the mean of this many years."""
-    reference_years: PositiveInt | Range = 10
+    reference_years: YearCount | Range = 10
     """The historical years whose mean index `threshold` and `target` multiply."""
     threshold: PositiveFloat = 0.8
     target: PositiveFloat = 1.5
@@ -116,7 +117,7 @@ class IndexTarget(IndexRule):
     """w."""
     catch: Tonnes | None = None
     """C in tonnes; by default the mean reported catch of `catch_years`."""
-    catch_years: PositiveInt | Range = 5
+    catch_years: YearCount | Range = 5
 
     @model_validator(mode="after")
     def _threshold_precedes_target(self) -> Self:
@@ -156,8 +157,8 @@ class TwoOverThree(IndexRule):
     >>> rule = TwoOverThree(index="survey")
     """
 
-    recent: PositiveInt = 2
-    earlier: PositiveInt = 3
+    recent: YearCount = 2
+    earlier: YearCount = 3
     multiplier: NonNegativeFloat = 1.0
     """A further factor at every decision."""
 

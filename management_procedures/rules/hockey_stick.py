@@ -4,7 +4,7 @@ from typing import ClassVar, Literal, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import PositiveInt, model_validator
+from pydantic import model_validator
 
 from management_procedures.rules.levels import (
     Level,
@@ -23,6 +23,7 @@ from mse.components.roles import HCR
 from mse.components.series import Series, mean_present
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.limits import YearCount
 from mse.quantities.units import BIOMASS, FRACTION, RATE
 
 Metric = Literal["ssb", "biomass", "depletion", "dynamic_depletion", "index"]
@@ -59,7 +60,7 @@ class HockeyStick(HCR):
     """What `minimum` and `target` measure."""
     index: str | None = None
     """The index for the metric "index". It may be left out if there is only one."""
-    years: PositiveInt = 1
+    years: YearCount = 1
     """The metric is the mean of its last so many years of data."""
 
     @model_validator(mode="after")
@@ -108,7 +109,7 @@ class HockeyStick(HCR):
         if self.metric == "depletion":
             values = ratio(values, reference_point("ssb0", estimate, step))
         elif self.metric == "dynamic_depletion":
-            values = ratio(values, dynamic_ssb0(estimate).during(years))
+            values = ratio(values, dynamic_ssb0(estimate, step).during(years))
         return ordered_mean(values)
 
 

@@ -5,14 +5,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import (
-    Field,
-    NonNegativeFloat,
-    PositiveFloat,
-    PositiveInt,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from management_procedures.rules.bisection import zero_of
 from management_procedures.rules.empirical import IndexRule, index_ratio, last_advice_times
@@ -30,6 +23,7 @@ from mse.components.roles import HCR, Stage
 from mse.components.series import Series
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.limits import YearCount
 from mse.quantities.units import BIOMASS, FRACTION, RATE
 
 
@@ -120,11 +114,11 @@ class RFB(IndexRule):
     """m itself, in place of `k`."""
     m_over_k: PositiveFloat = 1.5
     """Natural mortality / k. The length when F = M is (2 M/k × lc + linf) / (2 M/k + 1)."""
-    recent: PositiveInt = 2
-    earlier: PositiveInt = 3
+    recent: YearCount = 2
+    earlier: YearCount = 3
     index_loss: NonNegative | None = None
     """By default the lowest index above zero in `reference_years`."""
-    reference_years: PositiveInt | Range | None = None
+    reference_years: YearCount | Range | None = None
     """By default all the historical years."""
     buffer: NonNegativeFloat = 1.4
     """The trigger is this multiple of `index_loss`."""

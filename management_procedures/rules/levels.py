@@ -9,7 +9,7 @@ from pydantic import NonNegativeFloat, PlainValidator
 from management_procedures.rules.from_ages import f_at_spr, ssb_if_unfished
 from mse.arithmetic.compiled import Floats
 from mse.components.base import Component
-from mse.components.information import Estimate
+from mse.components.information import ALL_TRUE, Estimate
 from mse.components.parameters import Value, between
 from mse.components.series import Series
 from mse.components.step import Step
@@ -83,7 +83,7 @@ def level_of(level: Value | ReferencePoint, name: str, estimate: Estimate, step:
 
 def reference_point(name: str, estimate: Estimate, step: Step) -> Floats:
     if name == "dynamic_ssb0":
-        return dynamic_ssb0(estimate).during((step.data_year, step.data_year))[0]
+        return dynamic_ssb0(estimate, step).during((step.data_year, step.data_year))[0]
     given = estimate.reference_points
     # The model's true points are not mixed with derived ones.
     derive = given is None or not (step.in_loop or name in given)
@@ -95,13 +95,27 @@ def reference_point(name: str, estimate: Estimate, step: Step) -> Floats:
             "number, or in a simulation set the procedure's true_reference_points"
         )
     if name not in given:
+        if spr := re.fullmatch(r"\w+_(spr\d+)", name):
+            raise InputError(
+                f"unknown reference point {name!r}; an operating model gives it with "
+                f'extra_points=["f_{spr[1]}"]'
+            )
         raise unknown_name("reference point", name, given.data_vars)
     return plain(given[name], "iter")
 
 
-def dynamic_ssb0(estimate: Estimate) -> Series:
-    stock = estimate.stock
-    if "dynamic_ssb0" in stock.variables:
-        return Series.of(stock["dynamic_ssb0"], "dynamic_ssb0")
+def dynamic_ssb0(estimate: Estimate, step: Step) -> Series:
+    """From the reference points, or else from the stock, or else from its estimates at age."""
+    name, stock, given = "dynamic_ssb0", estimate.stock, estimate.reference_points
+    if given is not None and name in given:
+        if "year" in given[name].dims:
+            return Series.of(given[name], name)
+        return Series(
+            name, range(step.data_year, step.data_year + 1), plain(given[name], "year", "iter")
+        )
+    if given is not None and given.attrs.get(ALL_TRUE):
+        raise InputError(f"the true {name} is needed, but the operating model does not give it")
+    if name in stock.variables:
+        return Series.of(stock[name], name)
     years = labels_of(stock, "year")
-    return Series("dynamic_ssb0", range(years[0], years[-1] + 1), ssb_if_unfished(estimate))
+    return Series(name, range(years[0], years[-1] + 1), ssb_if_unfished(estimate))

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import PositiveInt, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from mse.arithmetic.compiled import Floats
 from mse.arithmetic.sums import ordered_sum, ratio
@@ -16,6 +16,7 @@ from mse.components.procedure import QuotaStage
 from mse.components.step import Step
 from mse.components.tonnes import Tonnes
 from mse.errors import InputError
+from mse.limits import YearCount
 from mse.quantities.averages import Years, rows_of
 from mse.quantities.construct import quantity
 from mse.quantities.labels import first_cell, labelled, labels_of, plain
@@ -34,7 +35,7 @@ class Allocation(QuotaStage):
 
     shares: Fraction | None = None
     """By fleet, season or both, and adding up to 1. They may also vary by year and iteration."""
-    catch_years: PositiveInt | Range | None = None
+    catch_years: YearCount | Range | None = None
     """Or the fleets' shares of the observed `fleet_catch` in these years."""
     fixed: dict[str, Tonnes] = {}  # noqa: RUF012
     """Tonnes for fleets without a share, set aside first. A smaller TAC scales them down."""

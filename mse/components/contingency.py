@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from pydantic import Field, PlainValidator, PositiveInt, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from mse.arithmetic.sums import ratio
 from mse.components.base import Component
@@ -16,7 +16,10 @@ from mse.components.roles import HCR
 from mse.components.series import Series, mean_present
 from mse.components.step import Step
 from mse.errors import InputError, unknown_name
+from mse.limits import YearCount
 from mse.quantities.labels import labels_of
+
+_MOST_FALLBACKS = 10
 
 
 class Cut(Component):
@@ -33,6 +36,15 @@ def as_second_procedure(value: Any) -> Any:
     """A rule, or a procedure that runs on another's timetable."""
     from mse.components.procedure import Procedure, QuotaStage
 
+    inner = value
+    for _ in range(_MOST_FALLBACKS):
+        inner = (
+            inner.get("on_failure")
+            if isinstance(inner, dict)
+            else getattr(inner, "on_failure", None)
+        )
+    if isinstance(inner, dict | Procedure):
+        raise InputError(f"at most {_MOST_FALLBACKS} procedures may fall back on one another")
     if isinstance(value, dict) and "hcr" in value:
         value = Procedure(**value)
     if isinstance(value, HCR):
@@ -73,9 +85,9 @@ class ExceptionalCircumstance(Component):
     lower: NonNegative | None = None
     upper: NonNegative | None = None
     """The expected range. If it varies by year, earlier years are not checked."""
-    reference_years: PositiveInt | Range | None = None
+    reference_years: YearCount | Range | None = None
     """Divide the series by its mean in these historical years first."""
-    years: PositiveInt = 1
+    years: YearCount = 1
     """How many years running must be on the same side of the range."""
     missing_counts: bool = False
     """That many missing values running are exceptional too."""

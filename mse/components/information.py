@@ -12,6 +12,9 @@ from mse.errors import InputError, unknown_name
 from mse.quantities import derived
 from mse.quantities.labels import read_only
 
+ALL_TRUE = "all_true"
+"""The attribute of reference points that says that none may be derived from an estimate."""
+
 
 class LazyQuantities(Mapping[str, xr.DataArray]):
     """Quantities that are computed when first asked for, since most runs never need them."""
@@ -65,7 +68,8 @@ class Observations:
     indices: Mapping[str, xr.DataArray] = field(default_factory=dict)
     """Series by name, each with its own years: abundance indices, mean lengths and the like."""
     reference_points: xr.Dataset | None = None
-    """The true reference points. Only perfect knowledge passes them on."""
+    """The true reference points, under perfect knowledge or `true_reference_points`. The second
+    adds `dynamic_ssb0`, by year up to the data year."""
 
     def index(self, name: str | None = None) -> xr.DataArray:
         """The index called `name`, which may be left out if there is only one."""

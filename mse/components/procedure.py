@@ -5,14 +5,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import xarray as xr
-from pydantic import (
-    Field,
-    NonNegativeInt,
-    PlainValidator,
-    PositiveInt,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, PlainValidator, field_validator, model_validator
 
 from mse.components.advice import Advice, Kind
 from mse.components.base import Component
@@ -21,9 +14,12 @@ from mse.components.parameters import NonNegative, Value
 from mse.components.roles import HCR, Assessment, Stage
 from mse.components.tonnes import Tonnes, in_tonnes
 from mse.errors import InputError
+from mse.limits import MOST_YEARS, Lag, YearCount
 
 if TYPE_CHECKING:
     from mse.loop.decision import Decision
+
+_MOST_PARTS = 100
 
 
 class QuotaStage(Stage):
@@ -50,27 +46,29 @@ class Procedure(Component):
     assessment: Assessment | None = None
     """Without one, the rule gets the observations as they are."""
     hcr: HCR
-    stages: tuple[Stage, ...] = ()
-    interval: PositiveInt = Field(default_factory=_usual_interval)
+    stages: Annotated[tuple[Stage, ...], Field(max_length=_MOST_PARTS)] = ()
+    interval: YearCount = Field(default_factory=_usual_interval)
     """Years that each piece of advice lasts: 1, unless the rule is published with another."""
-    data_lag: NonNegativeInt = 1
+    data_lag: Lag = 1
     """A decision made in year y has catch data up to y − data_lag."""
-    index_lags: dict[str, NonNegativeInt] = {}  # noqa: RUF012
+    index_lags: dict[str, Lag] = {}  # noqa: RUF012
     """The same for each index by name; by default `data_lag`."""
-    advice_lag: NonNegativeInt = 1
+    advice_lag: Lag = 1
     """A decision made in year y takes effect in y + advice_lag."""
-    initial_tacs: tuple[Tonnes, ...] = ()
+    initial_tacs: Annotated[tuple[Tonnes, ...], Field(max_length=MOST_YEARS)] = ()
     """TACs in tonnes that are already set for the first projected years."""
     previous_advice: Annotated[dict[Kind, NonNegative], Field(max_length=1)] = {}  # noqa: RUF012
     """The advice of the last historical year, as {"effort": 1}; by default the reported catch."""
-    assessment_interval: PositiveInt | None = None
+    assessment_interval: YearCount | None = None
     """Years between full assessments, if that is a multiple of `interval`."""
     between_assessments: Annotated[Any, PlainValidator(as_second_procedure)] | None = None
     """The rule, or procedure, for the decisions between them."""
     on_failure: Response = "keep"
     """Where the assessment fails or the advice is not a number: "keep" the last advice, `Cut` it,
     follow another rule or procedure, or "stop" the run."""
-    exceptional_circumstances: tuple[ExceptionalCircumstance, ...] = ()
+    exceptional_circumstances: Annotated[
+        tuple[ExceptionalCircumstance, ...], Field(max_length=_MOST_PARTS)
+    ] = ()
     true_reference_points: bool = False
     """Give the rule the operating model's own reference points, whatever is observed."""
 

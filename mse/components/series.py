@@ -41,10 +41,8 @@ class Series:
         end = self.years.stop - 1
         first, last = (end - years + 1, end) if isinstance(years, int) else years
         if first < self.years.start or last > end:
-            raise InputError(
-                f"{self.name} is needed for {span(range(first, last + 1))}, "
-                f"but covers {span(self.years)}"
-            )
+            needed = first if first == last else f"{first}-{last}"
+            raise InputError(f"{self.name} is needed for {needed}, but covers {span(self.years)}")
         return self.values[first - self.years.start : last + 1 - self.years.start]
 
     def historical(self, years: Years | None, step: Step) -> Floats:

@@ -16,6 +16,7 @@ from mse.components.step import Step
 from mse.components.tonnes import in_tonnes
 from mse.errors import InputError, located, unknown_name
 from mse.formats.notes import InputWarning
+from mse.limits import LAST_YEAR, require_count
 from mse.loop.calendar import Calendar, Dates
 from mse.loop.decision import Decision
 from mse.loop.journal import Journal
@@ -99,8 +100,8 @@ def advise(
 
 def dates_of(procedure: Procedure, stock: xr.Dataset, year: int | None) -> Dates:
     """The dates of a decision in `year`, or else of the one that uses the last catch."""
-    if not isinstance(year, int | np.integer | None):
-        raise InputError(f"year must be a whole number, not {year!r}")
+    if year is not None:
+        require_count("year", year, LAST_YEAR, least=-LAST_YEAR)
     years = labels_of(stock, "year")
     # Files often carry weights, or a blank catch, for a year that is not over yet.
     caught = [stock[slot] for slot in ("catch_n", "catch") if slot in stock]
@@ -173,6 +174,7 @@ def _checked_past(
         with located(f"the past advice for {year}"):
             if not isinstance(year, int | np.integer) or year >= dates.advice_years[0]:
                 raise InputError(f"its year must be a whole number before {dates.advice_years[0]}")
+            require_count("its year", year, LAST_YEAR, least=-LAST_YEAR)
             if isinstance(value, bool) or not isinstance(value, Real | xr.DataArray | Advice):
                 raise InputError(f"should be a TAC in tonnes, not {value!r}")
             advice = value if isinstance(value, Advice) else Advice(catch=value)

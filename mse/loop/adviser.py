@@ -127,5 +127,8 @@ def adjusted(stage: Seat, advice: Advice, estimate: Estimate, dates: Dates) -> A
 
 def _with_known_points(estimate: Estimate, known: xr.Dataset | None) -> Estimate:
     if known is not None and estimate.reference_points is not None:
-        known = estimate.reference_points.assign(known.data_vars)
+        others = {
+            name: item for name, item in estimate.reference_points.items() if name not in known
+        }
+        known = known.assign(others) if others else known
     return estimate if known is None else dataclasses.replace(estimate, reference_points=known)

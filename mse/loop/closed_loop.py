@@ -20,6 +20,7 @@ from mse.loop.manager import Manager
 from mse.loop.records import flag_far_off_estimates, record_advice
 from mse.loop.returns import checked_advice, checked_truths, of_type, protected
 from mse.loop.seat import Seat
+from mse.loop.true_points import TruePoints
 from mse.quantities.labels import plain
 
 ProcedureChoice = Procedure | dict[str, Procedure]
@@ -77,7 +78,11 @@ class _Stock:
             with located("index_lags"):
                 raise unknown_name("index", index, dict.fromkeys(indices))
 
-        self._true_points = truth.reference_points if procedure.true_reference_points else None
+        self._true_points = (
+            TruePoints(truth, self.journal, random.iters)
+            if procedure.true_reference_points
+            else None
+        )
         calendar = Calendar(procedure, history.years[0], history.years[-1])
         catches = _reported_catches(observed, calendar)
         self.manager = Manager(procedure, calendar, catches, random.within(name), self.journal)
@@ -93,7 +98,7 @@ class _Stock:
         seen = self._archive.seen(dates.data_year, lambda i: calendar.last_index_year(i, dates))
         if self._true_points is None:
             return seen
-        return dataclasses.replace(seen, reference_points=self._true_points)
+        return dataclasses.replace(seen, reference_points=self._true_points.up_to(dates.data_year))
 
     def implement(self, now: Dates) -> Advice:
         advice = self.manager.advice[now.year]

@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from mse.errors import InputError
-from mse.quantities.labels import aligned, labelled_dataset, labels_of
+from mse.quantities.labels import aligned, labelled_dataset, labels_of, variable
 from mse.quantities.stock import require_slots
 
 FLAG_PREFIX = "flag_"
@@ -65,6 +65,13 @@ class Journal:
         if name not in self._variables:
             return {}
         return dict(zip(self._years, self._variables[name].data, strict=True))
+
+    def up_to(self, name: str, year: int) -> xr.Variable:
+        """A view of a variable by year and iteration, without the years after `year`."""
+        item = self._variables[name]
+        return variable(
+            item.data[: year + 1 - self._years.start], ("year", "iter"), item.attrs.get("units")
+        )
 
     def to_dataset(self) -> xr.Dataset:
         return labelled_dataset(self._variables, {}, **self._axes)

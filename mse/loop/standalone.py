@@ -8,6 +8,7 @@ import xarray as xr
 from mse.components.information import Observations
 from mse.components.step import Step
 from mse.errors import InputError, located
+from mse.limits import MOST_ITERATIONS, MOST_SEED, require_count
 from mse.loop.calendar import Dates
 from mse.loop.random import RandomStreams
 from mse.quantities.construct import index
@@ -19,6 +20,7 @@ def standalone(
     stock: xr.Dataset, indices: Mapping[str, xr.DataArray], seed: int = 1
 ) -> tuple[Observations, Step]:
     """Checked observations, and the step of a decision made the year after the last data."""
+    require_count("seed", seed, MOST_SEED, least=0)
     if not isinstance(stock, xr.Dataset):
         raise InputError(
             f"the stock must come from mse.stock or mse.read_stock, not be a {type(stock).__name__}"
@@ -39,6 +41,7 @@ def standalone(
     for name, labels in varying.items():
         if not np.array_equal(labels, iters):
             raise InputError(f"{name} has iter {span(labels)}, but {owner} has {span(iters)}")
+    require_count(f"the last iter of {owner}", iters.max().item(), MOST_ITERATIONS, least=0)
     last = int(stock["year"][-1])
     dates = Dates(last + 1, last, range(last + 2, last + 3), last, simulated=False)
     return Observations(stock, checked), Step(iters, RandomStreams(seed, iters), dates)

@@ -15,6 +15,7 @@ from mse.components.information import Estimate, LazyQuantities
 from mse.components.procedure import Procedure
 from mse.components.roles import ObservationModel, OperatingModel
 from mse.errors import ComponentError, InputError
+from mse.limits import MOST_YEARS, require_count
 from mse.loop.closed_loop import run_loop
 from mse.loop.history import simulate_history
 from mse.runs.fingerprint import digest_of
@@ -49,7 +50,10 @@ def check_component(
     another `operating_model`, `observation` or `procedure` where it needs one: a stage that
     takes advice on F, for instance, needs a procedure whose rule gives it.
     """
-    role_of(component)
+    require_count("years", years, MOST_YEARS)
+    role, given = role_of(component), (operating_model, observation, procedure)
+    if any(isinstance(part, role) and part is not component for part in given):
+        raise InputError(f"the component is itself the {role.__name__} of the trial; give no other")
     name, before = type(component).__name__, describe(component)
 
     def outcome(subject: Any, iters: np.ndarray) -> dict[str, xr.DataArray]:

@@ -60,7 +60,8 @@ def crossing(
             return found
         bad, good = (bad, value) if tried[value] >= 0 else (value, good)
         # A straight line is trusted for as long as it halves the miss.
-        bisect = np.isnan(tried[bad]) or not (bisect or abs(tried[value]) < before / 2)
+        halved = bisect or abs(tried[value]) < before / 2
+        bisect = not (halved and np.isfinite(tried[good] - tried[bad]))
     return good
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -113,13 +114,13 @@ def _period(experiment: Experiment, period: str | None) -> str:
 def _checked_range(between: Any, target: float, tolerance: float | None) -> tuple[float, float]:
     try:
         low, high = map(float, between)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"between should be two numbers, not {between!r}") from None
-    if not -math.inf < low < high < math.inf:
+    if not 0 < high - low < math.inf:
         raise InputError(f"between should be a lower and a higher number, not {low:g} and {high:g}")
-    if not math.isfinite(target):
-        raise InputError(f"the target should be a number, not {target}")
-    if tolerance is not None and not tolerance >= 0:
+    if not isinstance(target, int | float | Real) or not abs(target) < 1e300:
+        raise InputError(f"the target should be a number, not {target!r}")
+    if tolerance is not None and not (isinstance(tolerance, Real) and 0 <= tolerance < math.inf):
         raise InputError(f"the tolerance should be 0 or more, not {tolerance}")
     return low, high
 
@@ -128,6 +129,8 @@ def _scenarios(experiment: Experiment, models: str | Sequence[str] | None) -> di
     """The chosen models, as one set."""
     scenarios = experiment.scenarios
     groups = sorted({scenario.group for scenario in scenarios.values()})
+    if models is not None and not len(models):
+        raise InputError("models is empty; leave it out to tune on the reference set")
     chosen = {}
     for name in [models] if isinstance(models, str) else models or groups[:1]:
         if name in scenarios:

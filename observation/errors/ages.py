@@ -118,7 +118,7 @@ class LengthSlicing(StockError):
 
     growth: Growth
     """The true lengths at age."""
-    curves: Annotated[tuple[GrowthCurve, ...], Field(min_length=1)] | None = None
+    curves: Annotated[tuple[GrowthCurve, ...], Field(min_length=1, max_length=1000)] | None = None
     """The curves that may be used to slice; by default `growth`. Each iteration draws one and
     keeps it, and the results record its number as `slicing_curve`."""
     weights: tuple[NonNegativeFloat, ...] | None = None

@@ -16,7 +16,8 @@ from mse.errors import InputError, unknown_name
 from mse.quantities.labels import labels_of, plain
 
 Names = Annotated[tuple[str, ...], Field(min_length=1)]
-Seasons = Annotated[tuple[int, ...], Field(min_length=1)]
+Season = Annotated[int, Field(ge=1, le=366)]
+Seasons = Annotated[tuple[Season, ...], Field(min_length=1, max_length=366)]
 
 _CELLS = ("season", "area", "morph", "age")
 _GEAR = ("fleet", "season", "morph", "age")

@@ -13,7 +13,7 @@ from mse.components.parameters import NonNegative, Range, Value, values_in
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.quantities.labels import labelled, labels_of, span
-from observation.fish.detail import Detail, Names, Seasons, tonnes_of
+from observation.fish.detail import Detail, Names, Season, Seasons, tonnes_of
 from observation.series.index import Index
 
 TimeOfYear = Annotated[float, Field(ge=0, le=1)]
@@ -75,7 +75,7 @@ class Survey(_OfAges):
     """A fraction of the year; by default that of `observed`, or else 0."""
     end: TimeOfYear | None = None
     """Likewise, or else 1."""
-    season: int | None = None
+    season: Season | None = None
     """Instead of `start` and `end`: the whole of one season."""
     selectivity: NonNegative = 1.0
     """By the survey's ages, year and iteration."""

@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from pydantic import PlainValidator, PositiveInt, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from mse.arithmetic.compiled import Floats
 from mse.components.base import Component
@@ -17,6 +17,8 @@ from mse.components.information import LazyQuantities, Truth
 from mse.components.parameters import Fraction, Value, values_in
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.formats.notes import warn
+from mse.limits import LAST_YEAR, CalendarYear, YearCount
 from mse.quantities.construct import checked, quantity, require_within
 from mse.quantities.labels import aligned, labelled, labels_of, read_only
 from observation.noise.lognormal import Axes, is_zero
@@ -35,6 +37,7 @@ def _real_series(value: Any) -> xr.DataArray:
 class Occasion(NamedTuple):
     """One call to a series. Arrays are by `axes`, and then by iter."""
 
+    name: str
     truth: Truth
     step: Step
     axes: Axes
@@ -50,16 +53,17 @@ class Occasion(NamedTuple):
 class Series(Component):
     """Anything that is measured year after year. A year that is not sampled is NaN."""
 
-    first_year: int | None = None
+    first_year: CalendarYear | None = None
     """By default the first year of `observed`, or else of the history."""
-    last_year: int | None = None
-    every: PositiveInt = 1
+    last_year: CalendarYear | None = None
+    every: YearCount = 1
     """Years from one sample to the next, counted from `first_year`."""
-    missing_years: tuple[int, ...] = ()
+    missing_years: Annotated[tuple[CalendarYear, ...], Field(max_length=LAST_YEAR)] = ()
     missing_chance: Fraction = 0.0
     """The chance that a year is lost. It may vary by year and iteration."""
     observed: Annotated[xr.DataArray, PlainValidator(_real_series)] | None = None
-    """Real observations. They stand in, gaps included, up to their own last year."""
+    """Real observations. They stand in, gaps included, throughout the history and up to their
+    own last year. Give `last_year` if the series has ended."""
 
     @model_validator(mode="after")
     def _ends_after_it_starts(self) -> Self:
@@ -85,14 +89,21 @@ class Series(Component):
         """Let the mistakes of a series that starts in the projection show before it does."""
         self._mapped(_in_its_first_year).measure(history, step)
 
-    def _observe(self, truth: Truth, step: Step, index_cv: Value | None) -> xr.DataArray | None:
+    def _observe(
+        self, name: str, truth: Truth, step: Step, index_cv: Value | None
+    ) -> xr.DataArray | None:
         """The series in the years of `truth`, or None if it has not begun."""
         years, real = labels_of(truth.stock, "year"), self._real(truth, step)
         if "first year" not in step.memory:
             first = labels_of(truth.stock if real is None else real, "year")[0]
             step.memory["first year"] = first if self.first_year is None else self.first_year
+            first = max(step.memory["first year"], years[0])
+            if self.last_year is not None and self.last_year < first:
+                raise InputError(f"last_year is {self.last_year}, but the series starts in {first}")
             if step.memory["first year"] > years[-1]:
                 self._rehearse(truth, step)
+            elif real is not None and index_cv is not None:
+                self._warn_if_ended(name, real, step.last_historical_year)
         if (waiting := step.memory["first year"] - years[0]) >= len(years):
             return None
         if waiting > 0:
@@ -104,18 +115,35 @@ class Series(Component):
         others = {str(d): labels_of(true, d) for d in true.dims if d not in ("year", "iter")}
         axes = {"year": years, **others}
         given = None if real is None else _in_years(real, axes, step)
-        occasion = Occasion(truth, step, axes, index_cv, given)
+        occasion = Occasion(name, truth, step, axes, index_cv, given)
         values = self._sampled(aligned(true, "the series", **axes, iter=step.iters), occasion)
 
         if (missing := self._missing(occasion)).any():
             values = np.where(_along_years(missing, axes), np.nan, values)
         if real is not None and given is not None and index_cv is not None:
-            is_real = (years <= labels_of(real, "year")[-1])[:, None]
+            is_real = (years <= _last_real_year(real, step.last_historical_year))[:, None]
             standing = np.where(_along_years(self._dropped(years), axes), np.nan, given)
             values = np.where(_along_years(is_real, axes), standing, values)
         result = labelled(values, None, **axes, iter=step.iters)
         result.attrs.update(true.attrs)
         return result
+
+    def _warn_if_ended(self, name: str, real: xr.DataArray, end_of_history: int) -> None:
+        """Real values that stop before the history does are often those of a series that ended."""
+        present = real.dropna("year", how="all")["year"].values
+        if not present.size:
+            raise InputError("the observed series has no values")
+        last = int(present[-1])
+        due = np.arange(last + self.every, end_of_history + 1, self.every)
+        if not due.size or self._dropped(due).all():
+            return
+        until = _last_real_year(real, end_of_history)
+        goes_on = self.last_year is None or self.last_year > until
+        warn(
+            f"The series {name!r} has no real values after {last}, so it is missing up to "
+            f"{until}{' and simulated again after that' if goes_on else ''}. If it has "
+            f"ended, set last_year = {last}; if not, list the years between in missing_years."
+        )
 
     def _dropped(self, years: NDArray[Any]) -> NDArray[np.bool_]:
         """By [year, 1]: years that go without even a real observation."""
@@ -131,6 +159,11 @@ class Series(Component):
             return missing
         chance = values_in(self.missing_chance, "missing_chance", year=years, iter=step.iters)
         return missing | (step.random.uniform_values("missing", years) < chance)
+
+
+def _last_real_year(real: xr.DataArray, end_of_history: int) -> int:
+    """Nothing is simulated up to this year."""
+    return max(int(labels_of(real, "year")[-1]), end_of_history)
 
 
 def _along_years(values: NDArray[Any], axes: Axes) -> NDArray[Any]:

@@ -11,6 +11,8 @@ from mse.components.information import Truth
 from mse.components.parameters import NonNegative, Positive, Value, between
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.formats.notes import warn
+from mse.limits import CalendarYear
 from observation.noise.lognormal import (
     Correlation,
     is_zero,
@@ -23,6 +25,7 @@ from observation.series.base import Occasion, Series
 Fitted = Literal["fitted"]
 # A fitted autocorrelation nearer to ±1 than this would freeze the errors for good.
 _MOST_AUTOCORRELATION = 0.95
+_LARGEST_STEP = 1.5
 
 
 class Index(Series):
@@ -45,7 +48,7 @@ class Index(Series):
     """The power of abundance. Below 1 the index falls more slowly than the stock."""
     creep: Annotated[Value, between(-1, above=True)] = 0.0
     """The rise in catchability from the year before: 0.02 is 2% a year, compounded."""
-    creep_from: int | None = None
+    creep_from: CalendarYear | None = None
     """The last year without creep; by default the first year of the index."""
 
     @model_validator(mode="after")
@@ -91,6 +94,8 @@ class Index(Series):
             residuals = np.where(np.isfinite(residuals) & ~dropped, residuals, np.nan)
         if "fitted" not in memory:
             memory["fitted"] = self._fitted(residuals, occasion)
+            if residuals is not None and self.q is not None and occasion.index_cv is not None:
+                _warn_of_a_step(occasion.name, residuals)
         fitted = memory["fitted"]
         if "q" in fitted:
             expected = expected * np.exp(fitted["q"])
@@ -166,3 +171,13 @@ class Index(Series):
             "autocorrelation": np.clip(rho, -_MOST_AUTOCORRELATION, _MOST_AUTOCORRELATION),
         }
         return {name: estimates[name][None] for name in wanted}
+
+
+def _warn_of_a_step(name: str, residuals: Floats) -> None:
+    """A q that is given may put the simulated values on another scale than the real ones."""
+    present = residuals[~np.isnan(residuals)]
+    if present.size and abs(np.median(present)) > np.log(_LARGEST_STEP):
+        warn(
+            f"The real values of the index {name!r} are on another scale than its q gives, so it "
+            "jumps where they end. Correct q, or have it fitted with q = None."
+        )

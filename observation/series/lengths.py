@@ -57,7 +57,9 @@ class LengthComposition(_OfLengths):
     >>> lengths = LengthComposition(growth=growth, bins=range(30, 200, 10), sample_size=500)
     """
 
-    bins: Annotated[tuple[NonNegativeFloat, ...], Field(min_length=2), AfterValidator(_rising)]
+    bins: Annotated[
+        tuple[NonNegativeFloat, ...], Field(min_length=2, max_length=2000), AfterValidator(_rising)
+    ]
     """Lower edges in cm. The first bin also takes shorter fish, and the last all longer ones."""
 
     def measure(self, truth: Truth, step: Step) -> xr.DataArray:

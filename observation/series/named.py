@@ -29,6 +29,7 @@ def observe_series(
     found = {}
     for name, item in series.items():
         with located(f"indices.{name}"):
-            if (values := item._observe(truth, scoped(step, "index", name), index_cv)) is not None:
+            values = item._observe(name, truth, scoped(step, "index", name), index_cv)
+            if values is not None:
                 found[name] = values
     return found

@@ -11,6 +11,7 @@ import xarray as xr
 from management_procedures.assessments.result import AssessmentFit, as_fit
 from mse.components.roles import Assessment
 from mse.errors import InputError, located
+from mse.limits import MOST_YEARS, require_count
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -80,9 +81,10 @@ def retrospective(
 
     >>> retrospective(XSA(), stock, indices).mohns_rho.ssb  # doctest: +SKIP
     """
+    require_count("peels", peels, MOST_YEARS)
     fits = [as_fit(assessment.fit(stock, indices, seed=seed), assessment)]
     years = stock["year"].values
-    if not 1 <= peels < len(years):
+    if peels >= len(years):
         raise InputError(f"peels is {peels}, but must be between 1 and {len(years) - 1}")
     for peel in range(1, peels + 1):
         # An index that runs ahead of the catches keeps its lead.

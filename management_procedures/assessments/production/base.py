@@ -12,11 +12,13 @@ from management_procedures.assessments.production import dynamics
 from management_procedures.assessments.production.dynamics import SIGMA, Form, Problem
 from management_procedures.assessments.production.series import Series, series_of
 from management_procedures.assessments.result import DiagnosedAssessment
+from management_procedures.assessments.stocks import IndexNames
 from mse.arithmetic.compiled import Floats, kernel_input
 from mse.components.base import Component
 from mse.components.information import Observations
 from mse.components.step import Step
 from mse.errors import InputError, unknown_name
+from mse.limits import CalendarYear
 
 POSITIONS = {
     "r": dynamics.R,
@@ -83,9 +85,9 @@ class SurplusProduction(DiagnosedAssessment):
     """The known error of the indices, or of each by name. Their variance is cv² + sigma_add²."""
     sigma_by_index: bool = False
     """Estimate sigma_add for each index instead of one for all."""
-    indices: tuple[str, ...] | None = None
+    indices: IndexNames | None = None
     """The indices to fit; by default all that measure abundance and are not by age."""
-    first_year: int | None = None
+    first_year: CalendarYear | None = None
     """Leave out earlier data."""
     priors: dict[str, Prior] = {}  # noqa: RUF012
     """Lognormal priors by parameter, such as `{"r": Prior(median=0.3, cv=0.5)}`."""

@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 
 from management_procedures.assessments.production.base import WIDE_BOUNDS, Setup, SurplusProduction
 from management_procedures.assessments.production.dynamics import SIGMA, K
@@ -22,6 +22,7 @@ from management_procedures.assessments.result import AssessmentFit, flagged
 from mse.arithmetic.compiled import Floats, kernel_input
 from mse.components.information import Observations
 from mse.components.step import Step
+from mse.errors import InputError
 from mse.quantities.labels import labelled
 
 # Each sampler with its usual steps for each kept draw.
@@ -31,6 +32,8 @@ _SAMPLERS = {
     "nuts": (nuts.sample, 3),
 }
 _TOLERATED_DIVERGENCES = 0.01
+# In all chains together.
+_MOST_DRAWS, _MOST_STEPS = 1_000_000, 1_000_000_000
 
 
 class BayesianProductionModel(SurplusProduction):
@@ -43,12 +46,12 @@ class BayesianProductionModel(SurplusProduction):
     """
 
     sampler: Literal["metropolis", "gibbs", "nuts"] = "metropolis"
-    chains: PositiveInt = 4
-    draws: Annotated[int, Field(ge=20)] = 1000
+    chains: Annotated[int, Field(ge=1, le=100)] = 4
+    draws: Annotated[int, Field(ge=20, le=_MOST_DRAWS)] = 1000
     """Kept in each chain."""
-    warmup: Annotated[int, Field(ge=20)] = 500
+    warmup: Annotated[int, Field(ge=20, le=_MOST_DRAWS)] = 500
     """Draws in each chain that tune the sampler and are thrown away."""
-    thin: PositiveInt | None = None
+    thin: Annotated[int, Field(ge=1, le=10_000)] | None = None
     """Steps for each draw; by default 10 for Metropolis-Hastings, 20 for Gibbs and 3 for NUTS."""
     max_q: PositiveFloat | None = None
     """Each q is uniform from 0 to this; by default its largest index over the largest catch."""
@@ -69,6 +72,18 @@ class BayesianProductionModel(SurplusProduction):
         if self.sampler == "nuts":
             nuts.require_nutpie()
         return self
+
+    @model_validator(mode="after")
+    def _chains_can_finish(self) -> Self:
+        if self.chains * self.draws > _MOST_DRAWS:
+            raise InputError(f"chains × draws must be at most {_MOST_DRAWS:,}")
+        if self.chains * (self.warmup + self.draws) * self._thin > _MOST_STEPS:
+            raise InputError(f"chains × (warmup + draws) × thin must be at most {_MOST_STEPS:,}")
+        return self
+
+    @property
+    def _thin(self) -> int:
+        return self.thin or _SAMPLERS[self.sampler][1]
 
     def assess(self, observations: Observations, step: Step) -> AssessmentFit:
         setup = self._setup(observations, step)
@@ -141,9 +156,8 @@ class BayesianProductionModel(SurplusProduction):
         starts[:, :bounded] = starts[:, :bounded].clip(setup.lower[position, :bounded], upper)
         scales = starts[:, bounded : len(setup.free)]
         np.minimum(scales, starts[:, [K]] + limits - 0.01, out=scales)
-        sample, usual_thin = _SAMPLERS[self.sampler]
-        problem, thin = setup.problem(position), self.thin or usual_thin
-        return sample(Run(problem, limits, starts, self.warmup, self.draws, thin, random))
+        sample, problem = _SAMPLERS[self.sampler][0], setup.problem(position)
+        return sample(Run(problem, limits, starts, self.warmup, self.draws, self._thin, random))
 
 
 def _joined(groups: list[dict[str, xr.Dataset]], step: Step) -> xr.DataTree:

@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 import xarray as xr
-from pydantic import PositiveFloat, PositiveInt
+from pydantic import PositiveFloat
 
 from management_procedures.assessments.result import (
     LARGEST_USEFUL_SE,
@@ -12,7 +12,7 @@ from management_procedures.assessments.result import (
     DiagnosedAssessment,
     flagged,
 )
-from management_procedures.assessments.stocks import catch_and_m, is_abundance
+from management_procedures.assessments.stocks import IndexNames, catch_and_m, is_abundance
 from management_procedures.assessments.vpa.cohorts import Population, block_of
 from management_procedures.assessments.vpa.indices import Row, fitted_indices, packed, rows_of
 from management_procedures.assessments.vpa.results import estimated_stock, solved_and_extreme
@@ -23,6 +23,7 @@ from mse.components.information import Observations
 from mse.components.parameters import NonNegative, Positive, Range, values_in
 from mse.components.step import Step
 from mse.errors import InputError, unknown_name
+from mse.limits import YearCount
 from mse.quantities import derived
 from mse.quantities.labels import labelled, labelled_dataset, labels_of, plain, span, variable
 from mse.quantities.units import NUMBERS
@@ -50,9 +51,9 @@ class ADAPT(DiagnosedAssessment):
 
     By default older ages share that F, and younger ones keep the ratio of `selectivity_years`.
     """
-    selectivity_years: PositiveInt = 3
+    selectivity_years: YearCount = 3
     """So many years before the last."""
-    indices: tuple[str, ...] | None = None
+    indices: IndexNames | None = None
     """The indices to tune with; by default all that measure abundance."""
     weights: dict[str, PositiveFloat] = {}  # noqa: RUF012
     """The weight of an index's squared residuals, such as 1/cv²; by default 1."""
@@ -136,10 +137,10 @@ class ADAPT(DiagnosedAssessment):
             raise InputError("ADAPT needs at least three years of catches")
         oldest = len(ages) - 2
         if self.estimated_ages is not None:
-            first, last = (int(age - ages[0]) for age in self.estimated_ages)
+            first, last = (age - int(ages[0]) for age in self.estimated_ages)
             if first < 0 or last > oldest:
                 raise InputError(
-                    f"estimated_ages is {span(np.arange(first, last + 1) + ages[0])}, but the "
+                    f"estimated_ages is {'-'.join(map(str, self.estimated_ages))}, but the "
                     f"stock's ages before the plus group are {span(ages[:-1])}"
                 )
         else:

@@ -1,11 +1,13 @@
 """XSA as an assessment: its settings, its checks, and the labels on its inputs and results."""
 
+from typing import Annotated
+
 import numpy as np
 import xarray as xr
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from management_procedures.assessments.result import AssessmentFit, DiagnosedAssessment
-from management_procedures.assessments.stocks import catch_and_m, with_numbers_and_f
+from management_procedures.assessments.stocks import IndexNames, catch_and_m, with_numbers_and_f
 from management_procedures.assessments.xsa.errors import Row, Solution
 from management_procedures.assessments.xsa.kernel import Fit, fit_xsa
 from management_procedures.assessments.xsa.steps import Control, Series
@@ -13,11 +15,14 @@ from mse.arithmetic.compiled import Floats, kernel_input
 from mse.components.information import Observations
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.limits import MOST_YEARS, Lag
 from mse.quantities.labels import labelled, labelled_dataset, labels_of, plain, span, variable
 from mse.quantities.units import NUMBERS
 
 # FLXSA gives a survey at one instant this width, in years.
 _POINT_SURVEY_WIDTH = 1e-5
+
+_Age = Annotated[int, Field(ge=-1000, le=1000)]
 
 
 class XSA(DiagnosedAssessment):
@@ -30,20 +35,20 @@ class XSA(DiagnosedAssessment):
 
     tol: NonNegativeFloat = 1e-9
     """Stop when the last year's F differs by this mean square from two passes before."""
-    maxit: PositiveInt = 30
+    maxit: Annotated[int, Field(ge=1, le=100_000)] = 30
     """The most passes. The default is often too few to converge."""
     min_nse: NonNegativeFloat = 0.3
     """The floor on the standard error of an index's prediction."""
-    rage: int = 0
+    rage: _Age = 0
     """Ages up to this have catchability that depends on abundance (the power model)."""
-    qage: int = 10
+    qage: _Age = 10
     """Older ages share the catchability of this age."""
     shk_f: bool = True
     """Shrink survivors towards those left by a mean F."""
     fse: NonNegativeFloat = 0.5
     """The standard error of that mean; 0 turns F shrinkage off."""
-    shk_yrs: NonNegativeInt = 5
-    shk_ages: NonNegativeInt = 5
+    shk_yrs: Lag = 5
+    shk_ages: Lag = 5
     """The years and the ages over which F is averaged."""
     shk_n: bool = True
     """Shrink the survivors of ages up to `rage` towards mean abundance."""
@@ -53,9 +58,9 @@ class XSA(DiagnosedAssessment):
     """The power of the taper; 0 gives equal weights within `tsrange`."""
     vpa: bool = False
     """Solve the catch equation exactly, in place of Pope's approximation."""
-    window: PositiveInt = 100
+    window: Annotated[int, Field(ge=1, le=10 * MOST_YEARS)] = 100
     """Accepted so that FLXSA's settings carry over. It has no effect, there or here."""
-    indices: tuple[str, ...] | None = None
+    indices: IndexNames | None = None
     """The indices to tune with; by default all that are by age."""
     accept_unconverged: bool = True
     """Use a fit that reached `maxit`, as FLXSA does. It is flagged either way."""
@@ -112,7 +117,7 @@ class XSA(DiagnosedAssessment):
         if not names:
             raise InputError("XSA needs at least one index by age")
         rows = []
-        for name in names:
+        for name in dict.fromkeys(names):
             index = observations.index(name)
             if "age" not in index.dims:
                 raise InputError(f"the index {name!r} is not by age, so XSA cannot use it")

@@ -5,6 +5,7 @@ import pytest
 
 import mse
 from management_procedures import XSA
+from mse.formats.notes import InputWarning
 from observation import Index, ModelIndex, PerfectKnowledge, Sampling, Survey, simulate_data
 from operating_models import AgeStructured, AssessedStock, BevertonHolt, bigeye
 from tests.support.observing import (
@@ -103,7 +104,9 @@ def test_real_values_stand_in_beyond_the_history_and_set_the_scale(ssb):
 
 def test_real_values_that_start_before_the_history_or_end_within_it(ssb):
     real = (5 * ssb).reindex(year=range(1970, 1991), fill_value=1)
-    assert_same(factors_of(Eggs(observed=real)), 5)
+    with pytest.warns(InputWarning, match="set last_year = 1990"):
+        factors = factors_of(Eggs(observed=real))
+    assert_same(factors, 5 + 0 * factors.year.where((factors.year <= 1990) | (factors.year > 2001)))
 
 
 def test_a_year_that_is_left_out_does_not_count_in_the_fit(ssb):
@@ -137,7 +140,7 @@ def test_the_future_carries_on_from_the_real_residuals(ssb):
 def test_a_survey_takes_its_ages_and_timing_from_real_values():
     like = Survey(ages=(2, 4), start=0.6, end=0.8, q=mse.quantity([1, 3, 2], age=[2, 3, 4]))
     expected = in_the_loop(Sampling(indices={"a": like}))[0].index()
-    real = mse.index(expected.sel(year=slice(None, 1999)), 0.6, 0.8)
+    real = mse.index(expected.sel(year=slice(None, 2001)), 0.6, 0.8)
     found = in_the_loop(Sampling(indices={"a": Survey(observed=real)}))[0].index()
     assert_same(found, expected)
     assert found.attrs == {"start": 0.6, "end": 0.8}
