@@ -12,8 +12,9 @@ from tests.support.reference import ROOT
 STORED = ROOT / "tests" / "data" / "stored"
 
 
-def test_results_in_format_1(tmp_path):
-    with mse.open_results(STORED / "results_1.nc").data as data:
+@pytest.mark.parametrize("name", ["results_1.nc", "results_1_checksums.nc"])
+def test_results_in_format_1(tmp_path, name):
+    with mse.open_results(STORED / name).data as data:
         assert data["mp"].values.tolist() == ["f", "c"]
         assert_allclose(data["fbar"].sel(mp="f", year=2003), 0.2)
         assert_allclose(data["catch"].sel(mp="c", year=2003), 5e4)

@@ -17,7 +17,7 @@ from mse.components.information import Estimate
 from mse.components.roles import Assessment
 from mse.components.step import Step
 from mse.errors import InputError
-from mse.formats.atomic import replacing
+from mse.formats.netcdf_writing import save_dataset
 from mse.quantities.labels import labelled
 
 if TYPE_CHECKING:
@@ -103,11 +103,7 @@ class AssessmentFit(Estimate):
     def save(self, path: str | Path) -> None:
         """Write `to_dataset()` as netCDF, with any posterior in the groups that ArviZ opens."""
         groups = {} if self.posterior is None else self.posterior.to_dict()
-        with replacing(path) as partial:
-            xr.DataTree.from_dict({**groups, "/": xr.Dataset()}).to_netcdf(
-                partial, engine="netcdf4"
-            )
-            self.to_dataset().to_netcdf(partial, mode="a", engine="netcdf4")
+        save_dataset(self.to_dataset(), path, {n: g for n, g in groups.items() if n != "/"})
 
     def __repr__(self) -> str:
         from management_procedures.assessments.diagnostics.summary import summary

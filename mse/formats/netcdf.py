@@ -7,13 +7,17 @@ from pathlib import Path
 import xarray as xr
 
 from mse.errors import InputError, located
+from mse.formats.checksum import HDF5_SIGNATURE
 from mse.formats.contents import Contents, Found, Part, require_size
+from mse.formats.netcdf_access import open_groups
+from mse.formats.netcdf_library import CLASSIC_SIGNATURES
+from mse.formats.netcdf_writing import writing
 from mse.formats.notes import warn
 from mse.formats.versions import require_readable
 from mse.quantities.construct import checked, index
 from mse.quantities.stock import ADDED_BY_MODELS, SLOT_UNITS
 
-SIGNATURES = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
+SIGNATURES = (HDF5_SIGNATURE, *CLASSIC_SIGNATURES)
 FORMAT_VERSION = 1
 VERSION_ATTRIBUTE = "stock_format_version"
 
@@ -21,17 +25,14 @@ VERSION_ATTRIBUTE = "stock_format_version"
 @contextmanager
 def opened(path: Path) -> Iterator[dict[str, xr.Dataset]]:
     """All the file's groups, with their values still on disk."""
-    groups = {}
+    groups = open_groups(path)
     try:
-        groups = xr.open_groups(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
-        yield groups
+        with groups["/"]:
+            yield groups
     except InputError:
         raise
-    except (OSError, ValueError, RuntimeError) as error:
+    except (ValueError, TypeError) as error:
         raise InputError(f"{path}: not a netCDF file, or a damaged one") from error
-    finally:
-        for group in groups.values():
-            group.close()
 
 
 def is_results(data: xr.Dataset) -> bool:
@@ -76,14 +77,9 @@ def _loaded(values: xr.DataArray, name: str) -> xr.DataArray:
 
 
 def write_netcdf(path: Path, stock: xr.Dataset | None, indices: Mapping[str, xr.DataArray]) -> None:
-    root = xr.Dataset() if stock is None else stock.drop_encoding()
-    try:
-        root.assign_attrs({VERSION_ATTRIBUTE: FORMAT_VERSION}).to_netcdf(path, engine="netcdf4")
+    root = xr.Dataset() if stock is None else stock
+    with writing(path) as file:
+        file.add(root.assign_attrs({VERSION_ATTRIBUTE: FORMAT_VERSION}))
         # Numbered, because a group's name cannot hold every character that an index's can.
         for number, (name, values) in enumerate(indices.items(), start=1):
-            group = xr.Dataset({"index": values.drop_encoding()}, attrs={"name": name})
-            group.to_netcdf(path, "a", group=f"indices/{number}", engine="netcdf4")
-    except TypeError as error:
-        raise InputError(f"netCDF cannot hold an attribute: {error}") from None
-    except RuntimeError as error:
-        raise OSError(f"{error}; is the disk full?") from None
+            file.add(xr.Dataset({"index": values}, attrs={"name": name}), f"indices/{number}")

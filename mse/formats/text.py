@@ -15,6 +15,7 @@ from typing import IO, Any
 
 from mse.errors import InputError
 from mse.formats.notes import warn
+from mse.formats.paths import user_path
 
 MEGABYTE = 1_000_000
 MAX_MEGABYTES = 250
@@ -59,14 +60,14 @@ def too_large(path: str | Path, max_megabytes: int) -> InputError:
 
 def first_bytes(path: str | Path, count: int) -> bytes:
     """The start of the unpacked content, for a look before the file is read."""
-    if Path(path).is_fifo():
+    if user_path(path).is_fifo():
         raise InputError(f"{path}: a pipe can be read only once; save its content to a file")
     return _unpacked(path, count)
 
 
 def _unpacked(path: str | Path, count: int) -> bytes:
     try:
-        with Path(path).open("rb") as file:
+        with user_path(path).open("rb") as file:
             start = file.peek(10)
             unpack = next((u for sign, u in _UNPACKERS.items() if re.match(sign, start)), None)
             if unpack is None:
@@ -177,7 +178,7 @@ def find_file(folder: str | Path, *names: str) -> Path | None:
 def files_in(folder: str | Path) -> list[Path]:
     """The files in `folder`, without hidden ones and Excel's locks; none if it is no folder."""
     try:
-        entries = sorted(Path(folder).iterdir())
+        entries = sorted(user_path(folder).iterdir())
         return [e for e in entries if not e.name.startswith((".", "~$")) and e.is_file()]
     except (FileNotFoundError, NotADirectoryError):
         return []

@@ -14,6 +14,7 @@ from mse.formats.flr.write import flr_file
 from mse.formats.lowestoft.write import lowestoft_files
 from mse.formats.netcdf import write_netcdf
 from mse.formats.notes import warn
+from mse.formats.paths import user_path
 from mse.formats.tables.write import write_csv, write_workbook
 from mse.quantities.construct import index
 from mse.quantities.stock import ADDED_BY_MODELS, checked_stock
@@ -45,7 +46,7 @@ def write_stock(
 
     >>> write_stock(plaice, "plaice.nc", indices=surveys)  # doctest: +SKIP
     """
-    write_all(writers_for(Path(path), stock, indices or {}, wide))
+    write_all(writers_for(user_path(path), stock, indices or {}, wide))
 
 
 def write_indices(
@@ -55,7 +56,7 @@ def write_indices(
 
     >>> write_indices(surveys, "fleets.txt")  # doctest: +SKIP
     """
-    write_all(writers_for(Path(path), None, indices, wide))
+    write_all(writers_for(user_path(path), None, indices, wide))
 
 
 def writers_for(

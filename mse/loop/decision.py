@@ -12,7 +12,7 @@ from mse.components.advice import Advice
 from mse.components.describe import describe
 from mse.components.information import Estimate
 from mse.components.procedure import Procedure
-from mse.formats.atomic import replacing
+from mse.formats.netcdf_writing import save_dataset
 from mse.loop.journal import FLAG_PREFIX
 from mse.quantities.labels import span
 
@@ -53,8 +53,7 @@ class Decision:
             procedure=json.dumps(describe(self.procedure)),
             fishmse_version=version("fishmse"),
         )
-        with replacing(path) as partial:
-            data.to_netcdf(partial, engine="netcdf4")
+        save_dataset(data, path)
 
     def __repr__(self) -> str:
         advice, label = self.advice.value, _KINDS[self.advice.kind]

@@ -21,9 +21,11 @@ TABLE_FILE, REPORT_FILE = "performance.csv", "report.html"
 def write_report(source: Source, folder: Path) -> str:
     """Write both files, and return the table for a terminal."""
     board, problems = scoreboard(source, criteria_of(source), paired=True), problems_in(source)
-    _write_table(performance(board), folder / TABLE_FILE)
+    table = performance(board)
+    # The table comes last, since it is what people leave open in Excel.
     with replacing(folder / REPORT_FILE) as partial:
         partial.write_text(page(board, problems), encoding="utf-8", newline="\n")
+    _write_table(table, folder / TABLE_FILE)
     return summary(board, problems, shutil.get_terminal_size((120, 0)).columns)
 
 

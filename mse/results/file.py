@@ -5,6 +5,8 @@ from pathlib import Path
 import xarray as xr
 
 from mse.errors import InputError, located
+from mse.formats.netcdf_access import open_dataset
+from mse.formats.paths import user_path
 from mse.formats.versions import require_readable
 
 FORMAT_VERSION = 1
@@ -13,17 +15,14 @@ RESULTS_FILE = "results.nc"
 
 def open_results_file(path: str | Path) -> xr.Dataset:
     """The results in a file or a run's folder. Values are read only when they are used."""
-    path = Path(path)
+    path = user_path(path)
     if path.is_dir():
         path = path / RESULTS_FILE
     if not path.is_file():
         unfinished = (path.parent / "units").is_dir()
         hint = "; the run is unfinished, so run it again to resume" if unfinished else ""
         raise InputError(f"{path}: no such file{hint}")
-    try:
-        data = xr.open_dataset(path, engine="netcdf4", cache=False, decode_timedelta=False)
-    except (OSError, ValueError):
-        raise InputError(f"{path}: not a netCDF file, or a damaged one") from None
+    data = open_dataset(path)
     version = data.attrs.get("format_version")
     if not str(version).isdigit() or not {"om", "mp", "year", "iter"} <= set(data.dims):
         data.close()

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from mse.errors import InputError
+from mse.formats.netcdf_writing import CHUNK_ITERATIONS, writing
 from mse.loop.journal import FLAG_PREFIX
 
 
@@ -79,27 +80,17 @@ class Layout:
 
     def write(self, path: Path) -> None:
         """Write one piece at a time, so that memory does not grow with the iterations."""
-        import netCDF4
-
-        try:
-            self._frame.to_netcdf(path, engine="netcdf4")
-            with netCDF4.Dataset(path, "a") as file:
-                file.set_fill_off()
-                for name, (dims, attrs) in self._variables.items():
-                    target = file.createVariable(
-                        name, _dtype(name), dims, chunksizes=self._chunks(dims)
-                    )
-                    target.set_var_chunk_cache(size=1 << 20)
-                    target.setncatts(attrs)
-                file.set_auto_maskandscale(False)
-                self._fill(file.variables)
-        except RuntimeError as error:
-            # HDF5 does not pass on the system's reason.
-            raise OSError(f"{error}; is the disk full?") from None
+        with writing(path) as file:
+            file.add(self._frame)
+            targets = {}
+            for name, (dims, attrs) in self._variables.items():
+                sizes = {dim: self._frame.sizes[dim] for dim in dims}
+                targets[name] = file.variable(name, _dtype(name), sizes, attrs, self._chunks(dims))
+            self._fill(targets)
 
     def _chunks(self, dims: tuple[str, ...]) -> list[int]:
         block = min(max(len(piece.iters) for piece in self._pieces), self._frame.sizes["iter"])
-        whole = {"year": self._frame.sizes["year"], "iter": min(block, 2000)}
+        whole = {"year": self._frame.sizes["year"], "iter": min(block, CHUNK_ITERATIONS)}
         return [whole.get(dim, 1) for dim in dims]
 
     def _fill(self, targets: Mapping[str, Any]) -> None:

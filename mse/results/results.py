@@ -7,7 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from mse.components.describe import listing
-from mse.formats.atomic import replacing
+from mse.formats.netcdf_writing import save_dataset
+from mse.formats.paths import user_path
 from mse.report.files import REPORT_FILE, write_report
 from mse.report.numbers import counted
 from mse.report.problems import problems_in
@@ -90,13 +91,12 @@ class Results:
 
     def report(self, folder: str | Path) -> Path:
         """Write performance.csv and report.html into `folder`, and return the report's path."""
-        write_report(Source(self.data), Path(folder))
-        return Path(folder) / REPORT_FILE
+        write_report(Source(self.data), folder := user_path(folder))
+        return folder / REPORT_FILE
 
     def save(self, path: str | Path) -> None:
         """Write the dataset as a netCDF4 file."""
-        with replacing(path) as partial:
-            self.data.to_netcdf(partial, engine="netcdf4")
+        save_dataset(self.data, path)
 
     def _scores(self, statistics: Statistics, periods: Periods) -> Scoreboard:
         source = Source(self.data)

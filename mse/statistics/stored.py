@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from mse.formats.netcdf_writing import writing
 from mse.statistics.criteria import STORED_PREFIX, Criteria, criteria_of
 from mse.statistics.source import Source
 from mse.statistics.statistic import Statistic
@@ -33,19 +34,12 @@ def append_own_statistics(path: Path, statistics: Mapping[str, Statistic]) -> No
     """The same for results in a file, one model and procedure at a time."""
     if not (own := _without_formula(statistics)):
         return
-    import netCDF4
-
-    with netCDF4.Dataset(path, "a") as file:
-        data = xr.open_dataset(
-            xr.backends.NetCDF4DataStore(file), cache=False, decode_timedelta=False
-        )
-        criteria = criteria_of(source := Source(data), own)
-        file.createDimension("period", len(criteria.periods))
-        file.createVariable("period", str, "period")[:] = np.array(list(criteria.periods), object)
-        for name in own:
-            target = file.createVariable(STORED_PREFIX + name, np.float64, _dims(source))
-            target.setncatts(_attrs(source, criteria))
-        _fill(file.variables, source, criteria)
+    with writing(path, "a") as file:
+        criteria = criteria_of(source := Source(file.dataset()), own)
+        file.add(periods := xr.Dataset(coords={"period": list(criteria.periods)}))
+        sizes = {dim: {**source.data.sizes, **periods.sizes}[dim] for dim in _dims(source)}
+        names, attrs = [STORED_PREFIX + name for name in own], _attrs(source, criteria)
+        _fill({n: file.variable(n, np.float64, sizes, attrs) for n in names}, source, criteria)
 
 
 def try_criteria(experiment: "Experiment", rehearsed: xr.Dataset) -> None:

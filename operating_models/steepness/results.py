@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from mse.errors import InputError, unknown_name
-from mse.formats.atomic import replacing
+from mse.formats.netcdf_writing import save_dataset
 from mse.loop.random import RandomStreams
 from mse.quantities.construct import quantity
 from operating_models.steepness.distribution import distribution, tails
@@ -100,8 +100,7 @@ class SteepnessResults:
 
     def save(self, path: str | Path) -> None:
         """Write the dataset as a netCDF4 file."""
-        with replacing(path) as partial:
-            self.data.to_netcdf(partial, engine="netcdf4", encoding={"steepness": {"zlib": True}})
+        save_dataset(self.data, path, compress=True)
 
     def __repr__(self) -> str:
         return self.summary()

@@ -7,6 +7,7 @@ import xarray as xr
 
 from mse.components.parameters import resolved
 from mse.errors import InputError, located, unknown_name
+from mse.formats.netcdf_access import load_dataset
 from mse.formats.versions import require_readable
 from mse.runs.experiment_file import beside, built, read_toml
 from operating_models.steepness.results import (
@@ -66,12 +67,7 @@ def steepness_draws(
 
 
 def _saved_results(path: Path, iters: int | None) -> SteepnessResults:
-    if not path.is_file():
-        raise InputError(f"{path}: no such file")
-    try:
-        data = xr.load_dataset(path, engine="netcdf4")
-    except (OSError, ValueError):
-        raise InputError(f"{path}: not a netCDF file, or a damaged one") from None
+    data = load_dataset(path)
     dims = data["steepness"].dims if "steepness" in data else ()
     if not {*SCENARIO, "iter"} <= set(dims) or not str(data.attrs.get(VERSION_ATTRIBUTE)).isdigit():
         raise InputError(f"{path}: not the results of `mse steepness`")

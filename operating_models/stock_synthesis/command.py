@@ -11,8 +11,8 @@ import typer
 import xarray as xr
 
 from mse.errors import InputError, located, unknown_name
-from mse.formats.atomic import replacing
 from mse.formats.figures import save_figures
+from mse.formats.netcdf_writing import save_dataset
 from mse.formats.tables.files import read_tables
 from mse.formats.tables.quantities import quantities_in
 from operating_models.cases.albacore import albacore
@@ -81,8 +81,7 @@ class ProjectCommand:
                 typer.echo(f"\n{name}")
             results[name] = _replay(model) if self.replay else self._project(name, model, chosen)
         if self.out:
-            with replacing(self.out) as partial:
-                _joined(results).to_netcdf(partial, engine="netcdf4")
+            save_dataset(_joined(results), self.out)
             typer.echo(f"Wrote {self.out}")
         if self.figures:
             typer.echo(f"Wrote the figures to {self.figures}")

@@ -7,6 +7,7 @@ import xarray as xr
 
 from mse.components.parameters import resolved
 from mse.errors import InputError, located
+from mse.formats.netcdf_access import load_dataset
 from mse.formats.versions import require_readable
 from operating_models.stock_synthesis.dynamics.agreement import (
     COMPARED,
@@ -93,11 +94,7 @@ def disagreement(fit: xr.Dataset, name: str, error: float, year: int) -> str:
 
 
 def _saved_fit(path: Path) -> xr.Dataset:
-    try:
-        fit = xr.load_dataset(path, engine="netcdf4", decode_timedelta=False)
-    except (OSError, ValueError) as error:
-        cause = "no such file" if isinstance(error, FileNotFoundError) else "not a netCDF file"
-        raise InputError(f"{path}: {cause}") from None
+    fit = load_dataset(path)
     with located(str(path)):
         return require_fit(fit)
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from mse.errors import InputError, unknown_name
-from mse.formats.atomic import replacing
+from mse.formats.netcdf_writing import save_dataset
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -83,8 +83,7 @@ class SS3Projection:
 
     def save(self, path: str | Path, limit: float = 0.2, of: Basis = "dynamic_ssb0") -> None:
         """Write `to_dataset()` as a netCDF4 file."""
-        with replacing(path) as partial:
-            self.to_dataset(limit, of).to_netcdf(partial, engine="netcdf4")
+        save_dataset(self.to_dataset(limit, of), path)
 
     def __repr__(self) -> str:
         return self.summary()
