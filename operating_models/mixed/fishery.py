@@ -15,6 +15,8 @@ from operating_models.mixed.stopping import FIRST, LAST, Quota, fish_together
 from operating_models.models.base import EngineModel
 from operating_models.parameters.shares import require_known
 
+_MOST_STOCKS = 200
+
 
 class MixedFishery(OperatingModel):
     """Several stocks, each with its own advice. Fleets of the same name are the same fleet.
@@ -26,7 +28,7 @@ class MixedFishery(OperatingModel):
     >>> twins = MixedFishery(species={"east": bigeye(), "west": bigeye(steepness=0.5)})
     """
 
-    species: Annotated[dict[str, EngineModel], Field(min_length=2)]
+    species: Annotated[dict[str, EngineModel], Field(min_length=2, max_length=_MOST_STOCKS)]
     """The stocks by name. Their histories must cover the same years."""
     stop: str | dict[str, str] = FIRST
     """"first quota", "last quota" or the name of a target stock; for all fleets, or by fleet.
@@ -38,6 +40,9 @@ class MixedFishery(OperatingModel):
         require_known(rules, (FIRST, LAST, *self.species), "rule in stop")
         if {"", FIRST, LAST} & set(self.species):
             raise InputError(f"a stock needs a name other than '', {FIRST!r} and {LAST!r}")
+        if "note" not in self.model_fields_set:
+            notes = [f"{name}: {model.note}" for name, model in self.species.items() if model.note]
+            self.__dict__["note"] = "\n".join(notes)
         return self
 
     @property
@@ -53,18 +58,15 @@ class MixedFishery(OperatingModel):
         if len(set(years.values())) > 1:
             found = ", ".join(f"{name} has {covered}" for name, covered in years.items())
             raise InputError(f"the stocks' histories must cover the same years, but {found}")
-        step.memory[""] = {"rules": self._rules(step), "last effort": np.ones((1, 1))}
+        step.memory[""] = self._rules(step)
         return truths
 
     def advance(self, advice: Any, step: Step) -> dict[str, Truth]:
-        fleets, quotas = step.memory[""], {}
+        rules, quotas, truths = step.memory[""], {}, {}
         for name, model in self.species.items():
             with located(f"species.{name}"):
-                quotas[name] = Quota(
-                    advice[name], _own(step, name), model.max_f, [*fleets["rules"]]
-                )
-        effort, years, capped = fish_together(quotas, fleets["rules"], fleets["last effort"])
-        fleets["last effort"], truths = effort, {}
+                quotas[name] = Quota(advice[name], _own(step, name), model.max_f, [*rules])
+        effort, years, capped = fish_together(quotas, rules)
         for name, quota in quotas.items():
             lived = quota.population.lived(years[name], quota.deviance)
             truths[name], step.memory[name]["population"] = lived

@@ -51,29 +51,43 @@ class Quota:
         catching = self._by_fleet.ceiling(0.0) == 0
         own_ceiling = targets_of(advice, rates, step.iters, max_f, by_fleet=True)[2]
         self.ceiling = self._for_all_fleets(np.where(catching, own_ceiling, np.inf), np.inf)
-        self._quota = self.effort_alone
+        # The fleets that share one figure may together cause `max_f`, and no more.
+        self._most_effort = self._for_all_fleets(controls.ceiling(max_f), np.inf)
+        self._quota, limiting = self.effort_alone, catching
         if self._in_catch:
             taken = ordered_sum(alone.year.catch)
             shares = 1.0 if controls.by_fleet else ratio(taken, ordered_sum(taken), 1 / len(taken))
             self._quota = self._for_all_fleets(wanted * shares)
-        self._capped = alone.capped & (not self._in_catch)
-        self.applies: Any = self._for_all_fleets(catching) * self._advised > 0
+            # A fleet that would take none of a TAC is not shut out by having no share of it.
+            limiting = catching & (shares > 0)
+        self._missed, self._capped = alone.missed & (not self._in_catch), alone.capped
+        self.applies: Any = self._for_all_fleets(limiting) * self._advised > 0
         self.closed: Any = self.applies & (self._quota == 0)
 
-    def fish(self, effort: Floats) -> Year:
-        return self._simulate(self._by_fleet.effort(effort[self._rows]))
+    def fish(self, effort: Floats, limited: Any) -> Year:
+        """A fleet that is not `limited` by any advice does as it would with this stock alone."""
+        own = self._by_fleet.effort(np.where(limited, effort, self.effort_alone)[self._rows])
+        repeating = ~limited[self._rows] & ~self._advised
+        return self._simulate(np.where(repeating, self.population.last_effort, own))
 
     def used(self, year: Year, effort: Floats) -> Floats:
         """The share of each fleet's quota that is used; infinite if it has none."""
-        return ratio(self._amount(year, effort), self._quota, np.inf)
+        share = ratio(self._amount(year, effort), self._quota, np.inf)
+        return np.maximum(share, ratio(effort, self._most_effort))
+
+    def capped(self, effort: Floats) -> Any:
+        """By iteration: the advice is out of reach, and a fleet fished as hard as it may."""
+        at_most = self.applies & (effort >= self.effort_alone * (1 - _MET_WITHIN))
+        return self._capped & at_most.any(axis=0)
 
     def outcome(self, year: Year, effort: Floats) -> dict[str, Any]:
         """By iteration, how the year differs from the advice."""
-        amount = np.where(self.applies, self._amount(year, effort), 0.0)
-        quota = np.where(self.applies, self._quota, 0.0)
+        counted = self._advised if self._in_catch else self.applies
+        amount = np.where(counted, self._amount(year, effort), 0.0)
+        quota = np.where(counted, self._quota, 0.0)
         if self._in_catch:
             amount, quota = ordered_sum(amount)[None], ordered_sum(quota)[None]
-        short = (amount < quota * (1 - _MET_WITHIN)).any(axis=0) | self._capped
+        short = (amount < quota * (1 - _MET_WITHIN)).any(axis=0) | self._missed
         return {
             "catch_shortfall": short & self._in_catch,
             "target_missed": short & (not self._in_catch),
@@ -90,11 +104,11 @@ class Quota:
 
 
 def fish_together(
-    quotas: Mapping[str, Quota], rules: Mapping[str, str], last_effort: Floats
+    quotas: Mapping[str, Quota], rules: Mapping[str, str]
 ) -> tuple[Floats, dict[str, Year], Any]:
     """Each fleet's effort, each stock's year, and by iteration whether a ceiling stopped a fleet.
 
-    A fleet that no advice applies to repeats its `last_effort`.
+    A fleet that no advice applies to repeats last year's effort.
     """
     applies = stacked([quota.applies for quota in quotas.values()]) > 0
     closed = stacked([quota.closed for quota in quotas.values()]) > 0
@@ -111,12 +125,14 @@ def fish_together(
 
     ceiling = stacked([quota.ceiling for quota in quotas.values()]).min(axis=0)
 
-    def attempt(multipliers: Floats) -> tuple[Floats, tuple[Floats, dict[str, Year]]]:
-        effort = np.where(limited, multipliers, np.minimum(last_effort, ceiling))
-        years = {name: quota.fish(effort) for name, quota in quotas.items()}
+    def attempt(effort: Floats) -> tuple[Floats, dict[str, Year]]:
+        years = {name: quota.fish(effort, limited) for name, quota in quotas.items()}
         used = stacked([quota.used(years[name], effort) for name, quota in quotas.items()])
-        return deciding(used, ~to_the_last), (effort, years)
+        return deciding(used, ~to_the_last), years
 
     start = deciding(stacked([quota.effort_alone for quota in quotas.values()]), to_the_last)
-    _, used, (effort, years) = solve_multipliers(attempt, 1.0 * fishing, start, ceiling)
-    return effort, years, (fishing & (effort >= ceiling) & (used < 1 - _MET_WITHIN)).any(axis=0)
+    effort, used, years = solve_multipliers(attempt, 1.0 * fishing, start, ceiling)
+    capped = (fishing & (effort >= ceiling) & (used < 1 - _MET_WITHIN)).any(axis=0)
+    for quota in quotas.values():
+        capped = capped | quota.capped(effort)
+    return effort, years, capped

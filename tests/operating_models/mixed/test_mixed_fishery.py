@@ -5,8 +5,9 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import mse
-from operating_models import LognormalDeviances, MixedFishery
-from tests.support.models import Fished, by_iter, seine, small_model, trawl
+from operating_models import Closure, LognormalDeviances, MixedFishery, by_period
+from tests.support.models import OLD, Fished, by_iter, seine, small_model, trawl
+from tests.support.odd_models import odd_model
 
 SPECIES = {
     "cod": small_model(),
@@ -109,3 +110,60 @@ def test_stocks_have_their_own_deviances():
 def test_impossible_fisheries_are_refused(changes, message):
     with pytest.raises(mse.InputError, match=message):
         Fished(MixedFishery(species=SPECIES).replace(changes))
+
+
+def beside_another(model, iters=(1,)):
+    """`model` in a fishery whose other stock shares no fleet with it."""
+    other = small_model(fleets={"pots": trawl()})
+    return Fished(MixedFishery(species={"own": model, "other": other}), iters)
+
+
+def random_advice(random, fleets):
+    sizes = by_iter(*random.choice([0, np.nan, 0.3, 1, 1e4], 6))
+    kind, usual = [("catch", 500), ("f", 0.2), ("effort", 1)][random.integers(3)]
+    if random.random() < 0.3:
+        # Several targets that are all out of reach have no one answer.
+        sizes = sizes.clip(max=1) * mse.quantity(random.uniform(0, 1, len(fleets)), fleet=fleets)
+    return mse.Advice(**{kind: usual * sizes})
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_stock_that_shares_no_fleet_fares_as_it_would_alone(seed):
+    model, random, iters = odd_model(seed), np.random.default_rng(seed), range(1, 7)
+    alone, mixed = Fished(model, iters), beside_another(model, iters)
+    xr.testing.assert_identical(alone.history.stock, mixed.history["own"].stock)
+    for _ in range(4):
+        advice = random_advice(random, list(model.fleets))
+        expected = alone.advance(advice).stock
+        stock = mixed.advance({"own": advice, "other": mse.Advice(f=0.1)})["own"].stock
+        xr.testing.assert_allclose(*xr.broadcast(stock, expected), rtol=1e-6)
+        flag = "catch_shortfall" if advice.kind == "catch" else "target_missed"
+        assert (mixed.flags[flag].sel(stock="own") == alone.flags[flag]).all()
+        assert (mixed.flags["f_capped"] == alone.flags["f_capped"]).all()
+
+
+def test_without_advice_fleets_repeat_the_last_historical_effort():
+    model = small_model(fleets={"trawl": trawl(effort=by_period({2001: 0.1, 2011: 0.4, 2012: 1}))})
+    fished = beside_another(model)
+    for _ in range(2):
+        truths = fished.advance(dict.fromkeys(("own", "other"), mse.Advice(catch=np.nan)))
+        assert truths["own"].stock["fbar"].item() == approx(0.1 * OLD[1:5].mean())
+
+
+def test_the_fleets_of_one_tac_cause_max_f_together():
+    truths, flags = fish(cod=1e7, hake=1e7)
+    assert max(truth.stock["harvest"].max() for truth in truths.values()) == approx(4)
+    assert flags["f_capped"].all() and flags["catch_shortfall"].all()
+
+
+def test_a_tac_that_a_closure_leaves_uncaught_is_flagged_and_the_stock_reopens():
+    fished = beside_another(small_model(closures=[Closure(first_year=2012, last_year=2012)]))
+    for catch in (500, 0, 500):
+        truths = fished.advance(dict.fromkeys(("own", "other"), mse.Advice(catch=500)))
+        assert truths["own"].stock["catch"].item() == approx(catch)
+        assert fished.flags["catch_shortfall"].values.tolist() == [not catch, False]
+
+
+def test_the_notes_of_its_stocks_are_kept():
+    fishery = MixedFishery(species=SPECIES).replace({"species.cod.note": "M is a guess."})
+    assert fishery.note == "cod: M is a guess."
