@@ -5,24 +5,27 @@ import xarray as xr
 
 from mse.arithmetic.baranov import mean_survival, next_year
 from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_mean, ratio
+from mse.arithmetic.sums import ordered_mean, ordered_sum, ratio
 from mse.errors import InputError
+from mse.limits import MOST_YEARS, require_count
 from mse.quantities import averages, derived
 from mse.quantities.construct import checked, require_consecutive, require_within
 from mse.quantities.labels import aligned, labelled, plain, span
 from mse.quantities.stock import SLOT_UNITS, TOTALS, checked_stock, require_slots
 
 _COMPUTED = ("stock_n", "harvest", "catch_n", "landings_n", "discards_n")
+_CAUGHT = ("catch", "landings", "discards")
 
 
 def back_project(
     stock: xr.Dataset, fbar: xr.DataArray, *, average_years: tuple[int, int] | None = None
 ) -> xr.Dataset:
-    """An assessed stock with the years of `fbar` added before it. Totals are left to be derived.
+    """An assessed stock with the years of `fbar` added before it.
 
     `fbar` is mean F in the years up to the one before the assessment. Selectivity and biology are
     the means of `average_years`, by default the assessment's first six. Cohorts that the first
     assessed year counts are followed backwards, and older ones recruit at their mean.
+    Recorded totals of catch, landings and discards are kept; other totals are left to be derived.
     """
     stock, fbar = checked_stock(stock), checked(fbar, "fbar")
     stock = stock[[slot for slot in stock if slot in SLOT_UNITS]]
@@ -33,27 +36,40 @@ def back_project(
     years = fbar["year"].values if "year" in fbar.dims else np.empty(0)
     if not len(years) or years[-1] != first - 1:
         raise InputError(f"fbar must be by year and end in {first - 1}, but has {span(years)}")
+    require_count("the number of years of fbar", len(years), MOST_YEARS)
     require_consecutive(fbar, "fbar")
     require_within(fbar, "fbar")
     iters = next((item["iter"].values for item in (stock, fbar) if "iter" in item.dims), [1])
     chosen = average_years or (first, min(first + 5, int(stock["year"][-1])))
     rows = averages.rows_of(stock, chosen, "average_years")
+    if rows.start >= rows.stop:
+        raise InputError(f"average_years is {chosen}, but must be a first and a last year")
     slots = [str(slot) for slot in stock.data_vars if slot not in TOTALS]
-    means = {slot: ordered_mean(averages.recent(stock, slot, rows)) for slot in slots}
+    for slot in ("harvest", "m"):
+        require_within(stock[slot].isel(year=rows, missing_dims="ignore"), slot)
+    require_within(stock["stock_n"].isel(year=[0], missing_dims="ignore"), "stock_n")
+    means = {slot: _mean(stock, slot, rows) for slot in slots}
 
-    selectivity = stock["harvest"] / derived.fbar(stock)
-    selectivity = averages.mean_of(selectivity, chosen, "average_years")
-    require_within(selectivity, "the selectivity of average_years")
-    f = aligned(fbar, "fbar", year=years, iter=iters)[:, None] * plain(selectivity, "age", "iter")
+    f = aligned(fbar, "fbar", year=years, iter=iters)[:, None] * _selectivity(stock, rows)
     start = plain(stock["stock_n"], "year", "age", "iter")[0]
     z = f + means["m"]
-    numbers = _numbers(start, z, bool(stock.attrs.get("plus_group", 1)))
+    with np.errstate(all="ignore"):
+        numbers = _numbers(start, z, bool(stock.attrs.get("plus_group", 1)))
+    if not np.isfinite(numbers).all():
+        raise InputError("the early numbers are not finite; check fbar and the plus group's M")
     early = {slot: values[None] for slot, values in means.items() if slot not in _COMPUTED}
     early |= {"stock_n": numbers, "harvest": f, "catch_n": numbers * f * mean_survival(z)}
     for part, rest in (("landings_n", "discards_n"), ("discards_n", "landings_n")):
         if part in means:
-            total = means[part] + means.get(rest, 0.0)
+            total = (
+                means[part] + means[rest] if rest in means else means.get("catch_n", means[part])
+            )
             early[part] = early["catch_n"] * ratio(means[part], total, part == "landings_n")
+
+    if {"catch_wt", "landings_n", "landings_wt", "discards_n", "discards_wt"} <= early.keys():
+        parts = [(early[f"{part}_n"], early[f"{part}_wt"]) for part in _CAUGHT[1:]]
+        weight = sum(np.where(n == 0, 0.0, n * wt) for n, wt in parts)
+        early["catch_wt"] = ratio(weight, early["catch_n"], early["catch_wt"])
 
     ages, joined = stock["age"].values, {}
     for slot in slots:
@@ -61,7 +77,37 @@ def back_project(
         before = labelled(values, year=years, age=ages, iter=iters)
         pair = xr.broadcast(before, stock[slot] + xr.zeros_like(stock["year"]), exclude=["year"])
         joined[slot] = xr.concat(pair, "year").assign_attrs(units=SLOT_UNITS[slot])
-    return checked_stock(xr.Dataset(joined, attrs=stock.attrs))
+    result = xr.Dataset(joined, attrs=stock.attrs)
+    for total in (name for name in _CAUGHT if name in stock):
+        recorded = stock[total] + xr.zeros_like(stock["year"])
+        recorded = recorded.reindex(year=result["year"])
+        if {f"{total}_n", f"{total}_wt"} <= joined.keys():
+            recorded = recorded.where(
+                result["year"] >= first, derived.weight_of(result, total, total)
+            )
+        result[total] = recorded.assign_attrs(units=SLOT_UNITS[total])
+    return checked_stock(result)
+
+
+def _mean(stock: xr.Dataset, slot: str, rows: slice) -> Floats:
+    """By [age, iter]. A weight of fish caught is left out where it is 0 or missing."""
+    values = averages.recent(stock, slot, rows)
+    if slot.removesuffix("_wt") not in _CAUGHT:
+        return ordered_mean(values)
+    mean = np.zeros(1)
+    # An age that has no weight in these years has the mean of all years.
+    for chosen in (averages.recent(stock, slot, slice(None)), values):
+        mean = ratio(ordered_sum(np.where(chosen > 0, chosen, 0.0)), ordered_sum(chosen > 0), mean)
+    return mean
+
+
+def _selectivity(stock: xr.Dataset, rows: slice) -> Floats:
+    """By [age, iter]: the mean of F over mean F, in those of the years that were fished."""
+    harvest = averages.recent(stock, "harvest", rows)
+    fbar = averages.recent(stock.assign(fbar=derived.fbar(stock)), "fbar", rows)
+    if not fbar.any(axis=0).all():
+        raise InputError("there was no fishing in average_years; choose years that had some")
+    return ordered_sum(ratio(harvest, fbar)) / ordered_sum(fbar > 0)
 
 
 def _numbers(start: Floats, z: Floats, plus_group: bool) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,17 +10,23 @@ import xarray as xr
 
 from mse.arithmetic.compiled import Floats
 from mse.errors import InputError
+from mse.formats.notes import warn
+from mse.limits import MOST_SEED, require_count
 from mse.quantities.labels import labelled
 from operating_models.conditioning.draws import draw
 from operating_models.conditioning.indices import AbundanceIndex
 from operating_models.conditioning.likelihood import Likelihood
-from operating_models.conditioning.optimum import LEAST_SD, Optimum, find_optimum
+from operating_models.conditioning.optimum import LARGEST_SD, LEAST_SD, Optimum, find_optimum
 from operating_models.conditioning.unknowns import SIGMA, Unknowns
 from operating_models.models.age_structured import AgeStructured
 from operating_models.models.standalone import outside_the_loop
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_DRAWS, _MOST_INDICES, _MOST_PARAMETERS = 100_000, 100, 200
+# Each refit keeps a square matrix of the unknowns.
+_MOST_CELLS = 250_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,8 +102,14 @@ def condition(
     given = {"initial_biomass": initial_biomass, "depletion": depletion}
     conditions = {name: value for name, value in given.items() if value is not None}
     for name, value in conditions.items():
-        if not 0 < value < np.inf:
-            raise InputError(f"{name} is {value:g}, but must be above 0")
+        if not (isinstance(value, Real) and 0 < value < np.inf):
+            raise InputError(f"{name} is {value}, but must be a number above 0")
+    if depletion is None and depletion_year is not None:
+        raise InputError("depletion_year has no effect without depletion")
+    require_count("iters", iters, _MOST_DRAWS)
+    require_count("seed", seed, MOST_SEED, 0)
+    require_count("the number of indices", len(indices), _MOST_INDICES, 0)
+    require_count("the number of parameters to estimate", len(estimate), _MOST_PARAMETERS, 0)
     if wrong := [name for name, index in indices.items() if not isinstance(index, AbundanceIndex)]:
         raise InputError(f"index {wrong[0]!r} must be an AbundanceIndex")
     if not (estimate and (indices or conditions)):
@@ -104,9 +117,20 @@ def condition(
     labels = outside_the_loop(iters, seed)[0].iters
     scaled = [name for name, index in indices.items() if index.q is None]
     unknowns = Unknowns(model, estimate, bounds or {}, scaled)
-    likelihood = Likelihood(unknowns, indices, conditions, depletion_year or model.years[1])
+    count = len(unknowns.names)
+    require_count(f"iters, with {count} unknowns,", iters, _MOST_CELLS // count**2)
+    year = model.years[1] if depletion_year is None else depletion_year
+    likelihood = Likelihood(unknowns, indices, conditions, year)
     optimum = find_optimum(likelihood)
     drawn, settled = draw(likelihood, optimum, iters, seed)
+    if not optimum.converged:
+        warn("the fit did not converge; start from other values, or estimate fewer parameters")
+    elif not settled.all():
+        warn(
+            f"{np.sum(~settled)} of the {iters} refits did not settle, so their iterations may "
+            "not fit the data; draws['settled'] says which. Give bounds, or estimate fewer "
+            "parameters"
+        )
 
     estimates = {name: float(value) for name, value in _values(unknowns, optimum.x).items()}
     sds = {
@@ -117,7 +141,7 @@ def condition(
     if unknowns.fits_sigma:
         sds[SIGMA] = float(optimum.spread.sigma)
     at_limit = [unknowns.names[i] for i in np.flatnonzero(optimum.at_limit)]
-    at_limit += [name for name, sd in sds.items() if sd < 2 * LEAST_SD]
+    at_limit += [name for name, sd in sds.items() if not 2 * LEAST_SD <= sd < 0.999 * LARGEST_SD]
     by_iteration = {**_values(unknowns, drawn), "settled": settled}
     return Conditioning(
         model=unknowns.model_at(drawn, optimum.spread.sigma),

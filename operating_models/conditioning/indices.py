@@ -67,8 +67,10 @@ class AbundanceIndex(Component):
                 return ordered_sum(year.seasons[0].numbers, (0, 1, 2))
             return getattr(year, self.measures)
         row, lengths = rates.structure.fleets.index(self.fleet), rates.structure.season_lengths
-        pattern = rates.effort[:, row]
-        pattern = ratio(pattern, ordered_sum(pattern * np.array(lengths)[:, None]), 1.0)
+        # Seasons count as the fleet fished them, or if it was idle as it usually would.
+        pattern = np.ones(1)
+        for effort in (rates.effort[:, row], year.effort[:, row]):
+            pattern = ratio(effort, ordered_sum(effort * np.array(lengths)[:, None]), pattern)
         weight, total = rates.per_fish if in_numbers else rates.catch_wt, np.zeros(1)
         for s, (numbers, _, mortality) in enumerate(year.seasons):
             by_fleet = kernels.catch(

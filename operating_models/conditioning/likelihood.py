@@ -42,9 +42,9 @@ class Likelihood:
     ) -> None:
         self.unknowns, self.indices, self.conditions = unknowns, indices, conditions
         self._first, last = unknowns.model.years
-        if not self._first < depletion_year <= last and "depletion" in conditions:
+        if "depletion" in conditions and depletion_year not in range(self._first + 1, last + 1):
             raise InputError(f"depletion_year must be from {self._first + 1} to {last}")
-        self._depletion_row = depletion_year - self._first
+        self._depletion_row = int(depletion_year) - self._first
         self.rows: dict[str, slice] = {}
         self.years, sampling, start = {}, [np.empty(0)], 0
         for name, index in indices.items():
@@ -84,6 +84,18 @@ class Likelihood:
         expected = stacked([index._expected(past.years[y - self._first]) for y in years])
         return expected * (index.q or np.exp(x[scales[name]]))
 
+    def require_predicted(self, x: Floats) -> None:
+        """An observation where the model has nothing would outweigh all the others."""
+        past = self.past(x[:, None])
+        for name, years in self.years.items():
+            if not (seen := self.fitted(name, past, x[:, None], years)[:, 0] > 0).all():
+                raise InputError(
+                    f"index {name!r} has a value in {years[~seen][0]}, when the model's is 0, as "
+                    "under a closure; NaN leaves a year out"
+                )
+
+    # A search may try parameters at which no fish survive; those just fit very badly.
+    @np.errstate(all="ignore")
     def misfit(self, x: Floats) -> Floats:
         """The rows by [row, iter], before they are divided by their standard deviations."""
         past, rows = self.past(x), []
@@ -95,8 +107,8 @@ class Likelihood:
             if name == "depletion":
                 biomass = past.years[self._depletion_row].biomass / biomass
             rows.append(biomass[None] / wanted)
-        rows = [np.log(np.maximum(row, 1e-100)) for row in rows]
-        rows.append(ordered_sum(past.shortfall)[None])
+        rows = [np.log(np.fmin(np.fmax(row, 1e-100), 1e100)) for row in rows]
+        rows.append(np.nan_to_num(ordered_sum(past.shortfall), nan=1.0)[None])
         return np.concatenate([np.broadcast_to(row, (len(row), x.shape[1])) for row in rows])
 
     def linearised(self, x: Floats) -> tuple[Floats, Floats]:
@@ -127,7 +139,9 @@ class Likelihood:
         later = np.arange(self.deviances.start + 1, self.deviances.stop)
         matrix[later, later] /= np.sqrt(1 - rho**2)
         matrix[later, later - 1] = -rho * matrix[later, later]
-        centre[self.deviances] = self.unknowns.mean_log_deviance(spread.sigma)
+        if rho and self.unknowns.follows_a_deviance:
+            matrix[self.deviances.start, self.deviances.start] /= np.sqrt(1 - rho**2)
+        centre[self.deviances] = self.unknowns.expected_log_deviances(spread.sigma)
         return matrix, centre
 
     def equation_21(self, rows: Floats, spread: Spread) -> float:

@@ -11,7 +11,7 @@ from mse.errors import InputError
 from operating_models.conditioning.likelihood import Likelihood, Spread
 
 CONDITION_SD = 3e-3
-LEAST_SD, _LARGEST_SD = 1e-3, 3.0
+LEAST_SD, LARGEST_SD = 1e-3, 3.0
 _MOST_ROUNDS, _SETTLED, _MET_WITHIN = 30, 1e-4, 1e-6
 # A direction whose standard error is above 100, on the log scale, is not determined.
 _LEAST_INFORMATION = 1e-2
@@ -33,6 +33,7 @@ def find_optimum(likelihood: Likelihood) -> Optimum:
     unknowns, conditioned = likelihood.unknowns, likelihood.conditioned
     linearised = lru_cache(2)(lambda x: likelihood.linearised(np.array(x)))
     x = np.zeros(len(unknowns.names))
+    likelihood.require_predicted(x)
     rows = linearised(tuple(x))[0]
     for name, position in unknowns.scales.items():
         x[position] = -np.median(rows[likelihood.rows[name]])
@@ -99,7 +100,7 @@ def _best_spread(likelihood: Likelihood, spread: Spread, rows: Floats, slopes: F
 
     if not any(free):
         return spread
-    bounds = [np.log([LEAST_SD, _LARGEST_SD])] * sum(free)
+    bounds = [np.log([LEAST_SD, LARGEST_SD])] * sum(free)
     # Far below the sampling error the objective is flat, and a search could not climb back.
     start = np.log(np.maximum(values[free], 0.05))
     options = {"ftol": 1e-13, "gtol": 1e-7}

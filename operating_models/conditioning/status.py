@@ -18,13 +18,14 @@ from operating_models.engine.annual import annual_totals
 from operating_models.engine.year import stacked
 from operating_models.equilibrium.points import reference_points
 from operating_models.models.history import simulate_past
-from operating_models.parameters.adjustable import Adjustable, adjustable
+from operating_models.parameters.adjustable import Adjustable, adjustables
 
 if TYPE_CHECKING:
     from operating_models.models.age_structured import AgeStructured
 
 _MET_WITHIN, _NUDGE = 1e-7, 1e-4
 _MOST_STEPS, _SHORTEST_STEP = 80, 1e-3
+_MOST_TARGETS = 20
 
 
 class Status(Component):
@@ -38,7 +39,7 @@ class Status(Component):
     ... )
     """
 
-    targets: Annotated[dict[str, Positive], Field(min_length=1)]
+    targets: Annotated[dict[str, Positive], Field(min_length=1, max_length=_MOST_TARGETS)]
     """Each key is a name or a ratio of two. The names are the reference points, the last
     historical year's `ssb`, `biomass`, `fbar`, `catch`, `recruits` and `dynamic_ssb0`, and the
     first year's as `initial_biomass` and so on. Values may vary by iteration."""
@@ -54,7 +55,7 @@ class Status(Component):
         return self
 
     def _adjustables(self, model: "AgeStructured") -> list[Adjustable]:
-        return [adjustable(model, name) for name in self.adjust]
+        return adjustables(model, self.adjust, {})
 
     def _met_by(self, model: "AgeStructured", step: Step) -> "AgeStructured":
         """`model`, with the parameters by iteration that meet the targets."""
@@ -66,7 +67,7 @@ class Status(Component):
             return model.replace({k: v for c in changes for k, v in c.items()}, status=None)
 
         def misfit(x: Floats) -> Floats:
-            with np.errstate(divide="ignore", invalid="ignore"):
+            with np.errstate(all="ignore"):
                 reached = self._measured(changed(x), dataclasses.replace(step, memory={}))
                 return np.log(np.maximum(reached, 1e-300) / wanted) + np.zeros_like(x)
 
@@ -87,11 +88,12 @@ class Status(Component):
         past = simulate_past(model, step)
         values = {**annual_totals(past.years[-1]), "dynamic_ssb0": past.unfished_ssb[-1]}
         values |= {f"initial_{name}": v for name, v in annual_totals(past.years[0]).items()}
-        points = reference_points(model._sustained(past.population), model.extra_points)
-        values |= {str(name): plain(point, "iter") for name, point in points.variables.items()}
+        ratios = [[name.strip() for name in target.split("/", 1)] for target in self.targets]
+        if any(name not in values for names in ratios for name in names):
+            points = reference_points(model._sustained(past.population), model.extra_points)
+            values |= {str(name): plain(point, "iter") for name, point in points.variables.items()}
         rows = []
-        for target in self.targets:
-            names = [name.strip() for name in target.split("/", 1)]
+        for names in ratios:
             if unknown := [name for name in names if name not in values or name == "iter"]:
                 raise unknown_name("name in targets", unknown[0], set(values) - {"iter"})
             rows.append(values[names[0]] / (values[names[1]] if names[1:] else 1.0))

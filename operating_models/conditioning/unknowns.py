@@ -9,8 +9,9 @@ from mse.arithmetic.compiled import Floats
 from mse.components.base import iterations_of
 from mse.errors import InputError
 from mse.quantities.labels import labelled
+from operating_models.conditioning.known_deviances import known_factors
 from operating_models.models.age_structured import AgeStructured
-from operating_models.parameters.adjustable import adjustable
+from operating_models.parameters.adjustable import adjustables
 from operating_models.parameters.shares import require_known
 from operating_models.recruitment.deviances import GivenDeviances, LognormalDeviances
 
@@ -39,13 +40,16 @@ class Unknowns:
         named = [name for name in dict.fromkeys(estimate) if name not in (DEVIANCES, SIGMA)]
         if noise := [name for name in named if name.startswith(DEVIANCES + ".")]:
             raise InputError(f"of the deviances only {SIGMA} can be estimated, not {noise[0]}")
+        if "growth.k_sd" in named:
+            raise InputError("growth.k_sd cannot be estimated, as the fit has no random K")
         require_known(bounds, named, "estimated parameter in bounds")
         self.model, self.fits_sigma = model, SIGMA in estimate
-        self.named = [adjustable(model, name, bounds.get(name)) for name in named]
+        self.named = adjustables(model, named, bounds)
         first = model.years[0] + (model.initial_n is not None)
         self.all_years = np.arange(first, model.years[1] + 1)
         self.years = self.all_years if {DEVIANCES, SIGMA} & set(estimate) else self.all_years[:0]
         self.sigma, self.autocorrelation = self._noise() if len(self.years) else (1.0, 0.0)
+        self._known = None if len(self.years) else known_factors(model.deviances, self.all_years)
         self.deviances = slice(len(named), len(named) + len(self.years))
         self.scales = {name: self.deviances.stop + i for i, name in enumerate(scaled_indices)}
         self.names = [
@@ -69,6 +73,18 @@ class Unknowns:
     def mean_log_deviance(self, sigma: float) -> float:
         return -(sigma**2) / 2 * getattr(self.model.deviances, "bias_correction", False)
 
+    def expected_log_deviances(self, sigma: float) -> Floats:
+        """By year, given any deviance that the model has for the year before the first."""
+        previous = getattr(self.model.deviances, "previous", None) if len(self.years) else None
+        decay = self.autocorrelation ** np.arange(1, len(self.years) + 1)
+        return (
+            self.mean_log_deviance(sigma) + (0.0 if previous is None else float(previous)) * decay
+        )
+
+    @property
+    def follows_a_deviance(self) -> bool:
+        return getattr(self.model.deviances, "previous", None) is not None
+
     def model_at(self, x: Floats, sigma: float) -> AgeStructured:
         """The model with one iteration for each vector. Its history has no other randomness."""
         iters = np.arange(1, x.shape[1] + 1)
@@ -78,10 +94,10 @@ class Unknowns:
         future, logs = self.model.deviances, x[self.deviances]
         if len(self.years):
             last = labelled(logs[-1] - self.mean_log_deviance(sigma), iter=iters)
-            future = future.replace(sigma=sigma, previous=last)
-        elif isinstance(future, GivenDeviances) or not len(self.all_years):
+            future, values = future.replace(sigma=sigma, previous=last), np.exp(logs)
+        elif self._known is None:
             return self.model.replace(changes)
         else:
-            logs = np.zeros((len(self.all_years), 1))
-        factors = labelled(np.exp(logs), year=self.all_years, iter=iters)
+            values = self._known
+        factors = labelled(values, year=self.all_years, iter=iters)
         return self.model.replace(changes, deviances=GivenDeviances(values=factors, then=future))

@@ -1,5 +1,7 @@
 """A parameter that a search may move, seen as a number x that is 0 where it starts."""
 
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +10,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mse.arithmetic.compiled import Floats
-from mse.components.base import Component
+from mse.components.base import Component, value_at
 from mse.components.parameters import Value
-from mse.errors import InputError, unknown_name
+from mse.errors import InputError, located
 from mse.quantities.labels import labelled
 
 # A factor of about nine million either way.
@@ -49,12 +51,28 @@ class Adjustable:
         return self._moved(float(start), x)
 
 
-def adjustable(owner: Any, name: str, bounds: tuple[float, float] | None = None) -> Adjustable:
+def adjustables(
+    owner: Any, names: Sequence[str], bounds: Mapping[str, tuple[float, float]]
+) -> list[Adjustable]:
+    """One for each name. No two may move the same parameter, as one would undo the other."""
+    parts = [_adjustable(owner, name, bounds.get(name)) for name in names]
+    movers: dict[str, str] = {}
+    for part in parts:
+        for path in part.starts:
+            if (other := movers.setdefault(path, part.name)) != part.name:
+                raise InputError(f"{other} and {part.name} both move {path}; name one of them")
+    return parts
+
+
+def _adjustable(owner: Any, name: str, bounds: tuple[float, float] | None) -> Adjustable:
     """The parameter at the dotted path `name`. "catchability" is that of all fleets together."""
     paths = [f"fleets.{f}.catchability" for f in owner.fleets] if name == "catchability" else [name]
     found = {path: _found(owner, path) for path in paths}
     starts, (least, most) = {path: pair[0] for path, pair in found.items()}, found[paths[0]][1]
     if bounds is not None:
+        pair = np.asarray(bounds)
+        if pair.shape != (2,) or pair.dtype.kind not in "if" or not pair[0] < pair[1]:
+            raise InputError(f"the bounds of {name} must be two rising numbers, not {bounds!r}")
         least, most = max(least, bounds[0]), min(most, bounds[1])
     smallest, largest = _extremes(list(starts.values()))
     if np.any(smallest < least) or np.any(largest > most) or least >= most:
@@ -87,20 +105,17 @@ def _extremes(values: list[Value]) -> tuple[Floats, Floats]:
 
 
 def _found(owner: Any, path: str) -> tuple[Value, tuple[float, float]]:
-    value, limits = owner, (-np.inf, np.inf)
-    for name in path.split("."):
-        if isinstance(value, Component):
-            parts = value.parameters
-        else:
-            parts = {str(k): v for k, v in enumerate(value)} if isinstance(value, tuple) else value
-        if not isinstance(parts, dict) or name not in parts:
-            known = parts if isinstance(parts, dict) else ()
-            raise InputError(f"{path}: {unknown_name('parameter', name, known)}")
-        limits = _limits(value, name) if isinstance(value, Component) else limits
-        value = parts[name]
+    with located(path):
+        value = value_at(owner, path)
     if not isinstance(value, float | xr.DataArray):
         found = "not set" if value is None else f"a {type(value).__name__}"
         raise InputError(f"{path} cannot be adjusted: it is {found}, and a number is needed")
+    names, limits = path.split("."), _limits(owner, path.partition(".")[0])
+    for at in range(1, len(names)):
+        # A user's own name, such as that of a fleet, may hold a dot too.
+        with suppress(InputError):
+            if isinstance(part := value_at(owner, ".".join(names[:at])), Component):
+                limits = _limits(part, names[at]) if names[at] in part.parameters else limits
     return value, limits
 
 

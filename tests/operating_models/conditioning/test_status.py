@@ -51,7 +51,7 @@ def test_given_catches_and_a_depletion_fix_the_size_of_the_stock(start):
             {"targets": {"ssb": 1}, "adjust": ["recruitment.r0"]},
             "r0 cannot be adjusted: it is not set",
         ),
-        ({"targets": {"ssb": 1}, "adjust": ["fleets.net.effort"]}, "unknown parameter 'net'"),
+        ({"targets": {"ssb": 1}, "adjust": ["fleets.net.effort"]}, "unknown name 'net'"),
     ],
 )
 def test_impossible_targets_are_refused(options, message):
