@@ -76,6 +76,10 @@ def annual_fit(fit: xr.Dataset) -> xr.Dataset:
         initial_unfished_n=older(cohorts.spawners(replay.unfished[0])),
         final_n=older(cohorts.spawners(replay.year_from(replay.final_state(), end + 1))),
     )
+    if "landed_fraction" in fit:
+        landed_n, landings = values["landings_n"][:, None], values["landings"][:, None]
+        annual["landed_fraction"] = variable(np.minimum(ratio(landed_n, catch_n, 1.0), 1), *gear)
+        annual["landings_wt"] = variable(ratio(landings, landed_n, usual_weight), *gear)
     labels = {"season": [1], "area": ["1"], "morph": np.arange(1, len(sexes) + 1)}
     annual = annual.assign_coords(labels).assign_coords(age=fit["age"].values)
     annual = annual.assign_attrs(fit.attrs, method="annual", spawning_season=1, pope=0)
@@ -105,20 +109,24 @@ class _Cohorts:
 
     def year(self, this: Year, following: Year) -> dict[str, Floats]:
         numbers = self.spawners(this)
-        m, catch_n, catch = map(sum, zip(*self._seasons(this, following), strict=True))
+        m, (catch_n, catch, landings_n, landings) = (
+            np.asarray(sum(parts)) for parts in zip(*self._seasons(this, following), strict=True)
+        )
         total = ordered_sum(catch_n)
         return {
             "stock_n": numbers,
             "recruits": this.recruits,
-            "m": np.asarray(m),
-            "catch_n": np.asarray(catch_n),
-            "catch": np.asarray(catch),
-            "harvest": f_for_catch(total, numbers, np.asarray(m)) * ratio(catch_n, total),
+            "m": m,
+            "catch_n": catch_n,
+            "catch": catch,
+            "landings_n": landings_n,
+            "landings": landings,
+            "harvest": f_for_catch(total, numbers, m) * ratio(catch_n, total),
             "stock_wt": self.mean(this, self.season, this.rates.stock_wt[self.season][None]),
             "fecundity": self.mean(this, self.season, this.rates.fecundity[None]),
         }
 
-    def _seasons(self, this: Year, following: Year) -> Iterator[tuple[Floats, Floats, Floats]]:
+    def _seasons(self, this: Year, following: Year) -> Iterator[tuple[Floats, Floats]]:
         for season in range(self.season, len(self.lengths)):
             yield self._season(this, season)
         # After 1 January a cohort is a year older, and the two oldest share the plus group.
@@ -127,17 +135,18 @@ class _Cohorts:
         share = np.ones_like(survivors)
         share[:, -2:] = ratio(survivors[:, -2:], survivors[:, -2:-1] + survivors[:, -1:])
         for season in range(self.season):
-            m, catch_n, catch = (item[..., then, :] for item in self._season(following, season))
-            yield m, catch_n * share, catch * share
+            m, catches = (item[..., then, :] for item in self._season(following, season))
+            yield m, catches * share
 
-    def _season(self, year: Year, season: int) -> tuple[Floats, Floats, Floats]:
-        """M × length by [sex, age, iter], and catch in numbers and weight by [fleet, ...]."""
+    def _season(self, year: Year, season: int) -> tuple[Floats, Floats]:
+        """M × length by [sex, age, iter], and by [4, fleet, ...] the numbers and weight of the
+        catch and then of the landings."""
         (numbers, intensity, mortality), rates = year.seasons[season], year.rates
         exposed = numbers * mortality.exposure
         caught = exposed * intensity[:, :, None, None] * rates.selectivity[season][:, None]
-        weights = caught * rates.catch_wt[season][:, None]
-        return (
-            self.mean(year, season, rates.m[season]) * self.lengths[season],
-            stacked([self.by_sex(fleet) for fleet in caught]),
-            stacked([self.by_sex(fleet) for fleet in weights]),
-        )
+        landed = rates.per_fish if rates.landed_fraction is None else rates.landed_fraction
+        parts = [
+            stacked([self.by_sex(fleet) for fleet in caught * weight[season][:, None]])
+            for weight in (rates.per_fish, rates.catch_wt, landed, rates.landed_wt)
+        ]
+        return self.mean(year, season, rates.m[season]) * self.lengths[season], stacked(parts)

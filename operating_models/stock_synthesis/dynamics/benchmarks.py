@@ -27,6 +27,8 @@ _HIGHEST_F = 20.0
 def benchmarks(fit: xr.Dataset) -> pd.DataFrame:
     if "replicate" in fit.dims:
         raise InputError("benchmarks are for one fit; use reference_points() for replicates")
+    if not fit["f"].sel(year=slice(*recent_years(fit))).any():
+        raise InputError("there was no fishing, so there is no F to scale")
     sustained = Sustained(_population(fit), _HIGHEST_F, "catch")
     proxy = bool(fit.attrs.get("msy_is_proxy"))
     msy = (
@@ -68,6 +70,8 @@ def _population(fit: xr.Dataset) -> Population:
         # SS3 then uses the forecast's values, whose growth can differ a little from the history's.
         gear = (end + 1, end + 1)
     f = mean_over(fit["f"], relative_f)
+    if not f.any():
+        f = mean_over(fit["f"], recent_years(fit))
     rates |= {**mean_gear(fit, gear), "effort": f / f.sum()}
     if fit.attrs["empirical_weights"]:
         rates["catch_wt"] = mean_over(fit["catch_wt"], biology)

@@ -30,6 +30,8 @@ class SS3Curve(StockRecruit):
     """For Ricker's curve, β in R = R0·(S/S0)·exp(β·(1 − S/S0)). For the survival curve,
     z in R = S·(R0/S0)^(1 − z·(1 − (S/S0)^shape))."""
     survival_shape: Parameter = 1.0
+    survival_scale: NonNegative = 1.0
+    """A factor on the survival curve, which unlike the others is not proportional to `r0`."""
 
     def recruits(self: Any, ssb: Floats, unfished_spr: Floats) -> Floats:
         if self.code == CONSTANT:
@@ -38,7 +40,7 @@ class SS3Curve(StockRecruit):
             return self.r0 * ssb / self.ssb0 * np.exp(self.steepness * (1 - ssb / self.ssb0))
         if self.code == SURVIVAL:
             relief = self.steepness * (1 - (ssb / self.ssb0) ** self.survival_shape)
-            return ssb * (self.r0 / self.ssb0) ** (1 - relief)
+            return ssb * (self.r0 / self.ssb0) ** (1 - relief) * self.survival_scale
         counted = np.minimum(ssb, self.ssb0) if self.code == FLAT_TOPPED else ssb
         return stock_recruit.beverton_holt(counted, *self._a_and_b())
 

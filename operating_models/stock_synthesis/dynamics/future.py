@@ -13,10 +13,26 @@ _ROUNDING = 2e-5
 
 
 def recent_years(fit: xr.Dataset) -> Years:
+    """The `stated_years`; or if nothing was fished in them, as many up to the last fishing."""
+    first, last = stated_years(fit)
+    f = fit["f"].sel(year=slice(None, fit.attrs["end_year"]))
+    fished = f["year"].values[f.any([dim for dim in f.dims if dim != "year"]).values]
+    if not len(fished) or ((first <= fished) & (fished <= last)).any():
+        return first, last
+    return max(int(fished[-1]) - (last - first), int(fished[0])), int(fished[-1])
+
+
+def stated_years(fit: xr.Dataset) -> Years:
     """The years of F that SS3's forecast averages; without a forecast, the last three."""
     end = int(fit.attrs["end_year"])
     first, last = fit.attrs.get("f_years", (end - 2, end))
     return max(int(first), fit["year"].item(0)), min(int(last), end)
+
+
+def notes_on_f_years(fit: xr.Dataset) -> list[str]:
+    stated, used = stated_years(fit), recent_years(fit)
+    note = "Nothing was fished in {}-{}, so mean F is that of {}-{}; f_years chooses others."
+    return [] if stated == used else [note.format(*stated, *used)]
 
 
 def require_historical(fit: xr.Dataset, years: Years, name: str) -> None:
@@ -34,10 +50,24 @@ def mean_gear(fit: xr.Dataset, years: Years, by_f: bool = False) -> dict[str, xr
     """The plain mean of selectivity, and means of the rest weighted by the fish they apply to.
 
     With `by_f`, selectivity is weighted by F, so that mean F × selectivity is the mean F at age.
+    A fleet that has no selectivity or no weights in those years has those of the whole history.
     """
+    gear = _mean_gear(fit, years, by_f)
+    at_age = ("morph", "age")
+    idle = ~(gear["selectivity"] * gear["catch_wt"]).any(at_age)
+    if idle.any():
+        usual = _mean_gear(fit, (fit["year"].item(0), int(fit.attrs["end_year"])), by_f)
+        gear = {name: values.where(~idle, usual[name]) for name, values in gear.items()}
+    return gear
+
+
+def _mean_gear(fit: xr.Dataset, years: Years, by_f: bool) -> dict[str, xr.DataArray]:
     chosen = fit[[name for name in (*GEAR, "f") if name in fit]].sel(year=slice(*years))
 
     def weighted(name: str, weight: xr.DataArray) -> xr.DataArray:
+        if name.endswith("_wt"):
+            # Empirical weights may be 0 in a year without a catch.
+            weight = weight * (chosen[name] > 0)
         means = (mean_over(item, years) for item in (chosen[name] * weight, weight, chosen[name]))
         return xr.apply_ufunc(ratio, *means)
 
@@ -60,8 +90,33 @@ def future_rates(
     ahead = fit[names].sel(year=slice(min(end + 1, last), None))
     rates = {name: _until_steady(ahead[name]) for name in names}
     if gear_years:
-        rates |= mean_gear(fit, gear_years, by_f=fit.attrs.get("method") == "annual")
+        rates |= mean_gear(fit, gear_years, _is_annual(fit))
     return {**rates, "effort": mean_over(fit["f"], f_years or recent_years(fit))}
+
+
+def rates_of_year(
+    fit: xr.Dataset, year: int, usual_effort: xr.DataArray
+) -> dict[str, xr.DataArray]:
+    """Those of one historical year. If it was not fished, the fleets are mixed as usual.
+
+    Effort adds up to the usual total, so that a multiple of it is also one of the usual F.
+    """
+    rates = {name: mean_over(fit[name], (year, year)) for name in (*BIOLOGY, "f")}
+    effort, axes = rates.pop("f"), ("season", "fleet")
+    effort = effort.where(effort.any(axes), usual_effort)
+    effort = effort * (usual_effort.sum(axes) / effort.sum(axes))
+    return {**rates, **mean_gear(fit, (year, year), _is_annual(fit)), "effort": effort}
+
+
+def _is_annual(fit: xr.Dataset) -> bool:
+    return bool(fit.attrs.get("method") == "annual")
+
+
+def last_log_deviance(fit: xr.Dataset) -> xr.DataArray:
+    """Of the last historical year's recruits from the curve, apart from any regime."""
+    last = fit[["deviance", "regime"]].sel(year=fit.attrs["end_year"], drop=True)
+    factor = last["deviance"] / last["regime"]
+    return xr.apply_ufunc(np.log, factor.where(factor > 0, 1.0))
 
 
 def _until_steady(values: xr.DataArray) -> xr.DataArray:

@@ -1,6 +1,6 @@
 """Where a fit's history ends, and the population that goes on from there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,9 +14,13 @@ from operating_models.engine.rates import Dynamics
 from operating_models.engine.structure import Structure
 from operating_models.engine.year import State
 from operating_models.models.population import Population
-from operating_models.recruitment.deviances import Deviances
-from operating_models.stock_synthesis.dynamics.curve import CONSTANT, PARAMETERS, SS3Curve
-from operating_models.stock_synthesis.dynamics.future import forecast_recruitment
+from operating_models.recruitment.deviances import Deviances, LognormalDeviances
+from operating_models.stock_synthesis.dynamics.curve import CONSTANT, PARAMETERS, SURVIVAL, SS3Curve
+from operating_models.stock_synthesis.dynamics.future import (
+    forecast_recruitment,
+    last_log_deviance,
+    rates_of_year,
+)
 from operating_models.stock_synthesis.dynamics.history import (
     Replay,
     completed,
@@ -99,9 +103,8 @@ class Outlook:
             earlier = tuple(taken(recruits, positions) for recruits in of.past_recruits)
             return State(taken(of.numbers, positions), past_recruits=earlier)
 
-        rates = {name: self.parameter(values, iters) for name, values in self._quantities.items()}
         return Population(
-            Dynamics(self.structure, iters, rates),
+            self._dynamics(self._quantities, iters),
             self.end_year + 1,
             state(start.state),
             self._curve(iters, as_forecast or self.recruits_as_forecast),
@@ -111,12 +114,34 @@ class Outlook:
             state(start.unfished),
         )
 
+    def deviances(self, sigma_r: float | None, iters: np.ndarray) -> Deviances:
+        """With the fit's σR and autocorrelation, going on from its last historical deviance."""
+        fit = self.original
+        sigma = self.parameter(fit["sigma_r"], iters) if sigma_r is None else sigma_r
+        return LognormalDeviances(
+            sigma=sigma,
+            autocorrelation=self.parameter(fit["autocorrelation"], iters),
+            previous=self.parameter(last_log_deviance(fit), iters) + sigma**2 / 2,
+        )
+
+    def with_rates_of(self, year: int, population: Population) -> Population:
+        """`population` with the biology and fleets of a historical year."""
+        rates = completed(
+            rates_of_year(self.fit, year, self.rates["effort"]), self.fit, self.structure
+        )
+        return replace(population, dynamics=self._dynamics(rates, population.dynamics.iters))
+
+    def _dynamics(self, quantities: dict[str, Value], iters: np.ndarray) -> Dynamics:
+        rates = {name: self.parameter(values, iters) for name, values in quantities.items()}
+        return Dynamics(self.structure, iters, rates)
+
     def _curve(self, iters: np.ndarray, as_forecast: bool) -> SS3Curve:
-        fit, code, r0 = self.fit, int(self.fit.attrs["curve"]), self.fit["r0"]
+        code, parameters = int(self.fit.attrs["curve"]), {n: self.fit[n] for n in PARAMETERS}
         if as_forecast:
             constant, multiple = forecast_recruitment(self.original)
-            code, r0 = CONSTANT if constant else code, r0 * multiple
-        parameters = {name: fit[name] for name in PARAMETERS} | {"r0": r0}
+            code = CONSTANT if constant else code
+            name = "survival_scale" if code == SURVIVAL else "r0"
+            parameters[name] = parameters.get(name, 1.0) * multiple
         return SS3Curve(code=code, **{n: self.parameter(v, iters) for n, v in parameters.items()})
 
 

@@ -11,6 +11,7 @@ from mse.arithmetic.sums import ordered_sum
 from mse.components.base import for_iterations
 from mse.components.step import Step
 from mse.errors import InputError, located
+from mse.limits import MOST_ITERATIONS, MOST_SEED, MOST_YEARS, require_count
 from mse.quantities.labels import labelled_dataset
 from mse.quantities.units import BIOMASS, NUMBERS, RATE
 from operating_models.engine.targets import Fished
@@ -28,7 +29,7 @@ from operating_models.stock_synthesis.projection.scenarios import Setting, SS3Sc
 if TYPE_CHECKING:
     from operating_models.stock_synthesis.model import StockSynthesis
 
-_MOST_YEARS = 1000
+_MOST_SCENARIOS = 1000
 _MOST_GIGABYTES = 8
 
 
@@ -42,8 +43,10 @@ def run_scenarios(
     named = scenarios if isinstance(scenarios, Mapping) else {type(scenarios).__name__: scenarios}
     if not named or not all(isinstance(item, SS3Scenario) for item in named.values()):
         raise InputError("give a scenario such as AtMeanF(), or a dictionary of them by name")
-    if not isinstance(years, int | np.integer) or not 1 <= years <= _MOST_YEARS:
-        raise InputError(f"years must be a whole number from 1 to {_MOST_YEARS}, not {years!r}")
+    require_count("the number of scenarios", len(named), _MOST_SCENARIOS)
+    require_count("years", years, MOST_YEARS)
+    require_count("iters", iters, MOST_ITERATIONS)
+    require_count("seed", seed, MOST_SEED, 0)
     if any(isinstance(item, AsForecast) for item in named.values()):
         _require_reproduced_forecast(model.fit)
     data = _projected(model, named, years, iters, seed)
@@ -60,7 +63,7 @@ def _projected(
     history, start = outlook.whole_history
     past, first_year = len(history["ssb"]), outlook.fit["year"].item(0)
     cells = len(named) * (past + years) * sum(item[0, ..., 0].size for item in history.values())
-    if isinstance(iters, int) and cells * iters * 8 > _MOST_GIGABYTES * 2**30:
+    if int(cells) * int(iters) * 8 > _MOST_GIGABYTES * 2**30:
         raise InputError(f"the results would take over {_MOST_GIGABYTES} GB; use fewer iterations")
     step, _ = outside_the_loop(iters, seed)
     positions = outlook.replicates_of(step.iters)
@@ -81,7 +84,7 @@ def _projected(
         own = isinstance(scenario, AsForecast)
         first = outlook.population(start, positions, step.iters, deviances, as_forecast=own)
         f_years = model.f_years or recent_years(outlook.fit)
-        setting = Setting(outlook, first, f_years, model.max_f, model.msy_counts, so_far)
+        setting = Setting(outlook, first, f_years, model.max_f, model._sustained, so_far)
         with located(f"scenario {title!r}"):
             lived = _years(for_iterations(scenario, step.iters), setting, multipliers)
             for row, (fished, unfished_ssb) in enumerate(lived, start=past):

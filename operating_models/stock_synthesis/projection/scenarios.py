@@ -8,7 +8,7 @@ from typing import Annotated, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import Field, NonNegativeFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, model_validator
 
 from mse.arithmetic.compiled import Floats
 from mse.arithmetic.sums import ratio
@@ -16,12 +16,13 @@ from mse.components.advice import Advice
 from mse.components.base import Component
 from mse.components.parameters import NonNegative, Range, values_in
 from mse.errors import InputError
+from mse.limits import YearCount
 from mse.quantities.labels import labelled
 from operating_models.engine.rates import Rates
 from operating_models.engine.targets import Controls, Fished, Simulate, fish_at, fish_for
 from operating_models.engine.year import Year
 from operating_models.equilibrium.search import maximise
-from operating_models.equilibrium.sustained import Sustained, Yield
+from operating_models.equilibrium.sustained import Sustained
 from operating_models.models.following import follow
 from operating_models.models.population import Population
 from operating_models.stock_synthesis.dynamics.future import mean_over, require_historical
@@ -40,13 +41,14 @@ class Setting:
     first: Population
     f_years: tuple[int, int]
     max_f: float
-    msy_counts: Yield
+    equilibria: Callable[[Population], Sustained]
+    """As the model's reference points have them, so in its `reference_year`."""
     so_far: Callable[[str, int], Floats]
     """An output, such as `ssb`, of a year that is over."""
 
     @property
     def sustained(self) -> Sustained:
-        return Sustained(self.first, self.max_f, self.msy_counts)
+        return self.equilibria(self.first)
 
     def of_fit(self, values: xr.DataArray, *dims: str) -> Floats:
         return self.outlook.plain(values, self.first.dynamics.iters, *dims)
@@ -196,7 +198,7 @@ class ByAlbacoreRule(SS3Scenario):
 
     spr: Share = 0.4
     limit: Annotated[float, Field(ge=0, lt=1)] = 0.2
-    interval: PositiveInt = 3
+    interval: YearCount = 3
     lag: Annotated[int, Field(ge=1, le=5)] = 1
     """F is set from the SSB of this many years before the first year that it applies to."""
 

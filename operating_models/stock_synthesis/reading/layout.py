@@ -9,11 +9,13 @@ from numpy.typing import NDArray
 
 from mse.arithmetic.compiled import Floats
 from mse.errors import InputError
+from mse.limits import require_count
 from operating_models.stock_synthesis.reading.tables import Report, Table, number, numbers_after
 
 Integers = NDArray[np.int64]
 Variables = dict[str, tuple[tuple[str, ...], object]]
 _PREDATOR = 4
+_MOST = {"years": 5000, "seasons": 366, "areas": 200, "morphs": 1000, "ages": 1000, "fleets": 1000}
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,11 @@ class Layout:
         if not len(durations):
             raise InputError("DEFINITIONS has no Season_Durations")
         self.seasons = np.arange(1, len(durations) + 1)
+        for name, most in _MOST.items():
+            labels = self.fishing if name == "fleets" else getattr(self, name)
+            require_count(f"the number of {name}", len(labels), most)
+        if not (durations > 0).all():
+            raise InputError("DEFINITIONS has a season without a length")
         self.season_lengths = durations / durations.sum()
         self.year_length = 1.0 if abs(durations.sum() - 1) < 1e-4 else float(durations.sum())
         """Some models count quarters as years. Their rates are converted to that step."""
@@ -74,7 +81,9 @@ class Layout:
         self._refuse_the_unsupported()
 
     def of_morphs(self, column: str) -> Integers:
-        return self.at_age.full_grid([column], morph=self.morphs)[:, 0].astype(np.int64)
+        values = self.at_age.full_grid([column], morph=self.morphs)[:, 0]
+        require_count(f"{column} in NUMBERS_AT_AGE", int(values.max()), _MOST["morphs"], 0)
+        return values.astype(np.int64)
 
     @cached_property
     def sexes(self) -> Integers:

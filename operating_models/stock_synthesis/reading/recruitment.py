@@ -19,7 +19,7 @@ from operating_models.stock_synthesis.reading.tables import Table
 
 _OTHER_CURVES = {5: "hockey stick", 8: "Shepherd", 9: "Ricker-power"}
 STEEPNESS_LABEL = r"SR_(BH_(flat_)?steep|Ricker(_beta)?|SCAA_null|surv_[zS]frac)"
-SIGMA_LABEL = "SR_sigmaR"
+SIGMA_LABEL, SHAPE_LABEL, AUTOCORRELATION_LABEL = "SR_sigmaR", "SR_surv_Beta", "SR_autocorr"
 
 
 class Recruitment:
@@ -62,9 +62,9 @@ class Recruitment:
             "ssb0": self.ssb0,
             "r0": self.r0,
             "steepness": 1.0 if steepness is None else steepness,
-            "survival_shape": layout.parameter("SR_surv_Beta") or 1.0,
+            "survival_shape": layout.parameter(SHAPE_LABEL) or 1.0,
             "sigma_r": sigma,
-            "autocorrelation": layout.parameter("SR_autocorr") or 0.0,
+            "autocorrelation": layout.parameter(AUTOCORRELATION_LABEL) or 0.0,
             "initial_recruits": self.initial_recruits,
         }
         on_curve = self.expected

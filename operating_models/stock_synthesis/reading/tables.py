@@ -1,6 +1,7 @@
 """Finding and parsing the tables of Report.sso."""
 
 import io
+import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ from mse.errors import InputError
 from mse.formats.text import read_text
 
 MOST_MEGABYTES = 500
+MOST_CELLS = 200_000_000
 _MISSING = ("_", "-", "NA", "na", "XX", "nan", "-nan", "-nan(ind)", "-1.#IND", "1.#QNAN")
 _RENAMED = {
     "gender": "sex",
@@ -129,6 +131,12 @@ class Table:
     def grid(self, columns: Sequence[str], **axes: ArrayLike) -> Floats:
         """`columns` on a last axis, after one for each key column. Absent cells are NaN."""
         labels = {key: pd.Index(np.asarray(at, dtype=np.float64)) for key, at in axes.items()}
+        if math.prod(map(len, labels.values())) * len(columns) > MOST_CELLS:
+            sizes = " × ".join(f"{len(at):,} {key}" for key, at in labels.items())
+            raise InputError(
+                f"{self.name} has {sizes} × {len(columns)} columns, over the limit of "
+                f"{MOST_CELLS:,} cells"
+            )
         places = np.array([at.get_indexer(self.numbers(key)) for key, at in labels.items()])
         wanted = (places >= 0).all(axis=0)
         result = np.full((*map(len, labels.values()), len(columns)), np.nan)

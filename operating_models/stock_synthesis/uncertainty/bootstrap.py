@@ -8,7 +8,7 @@ import xarray as xr
 from mse.errors import InputError
 from operating_models.stock_synthesis.folders import reports_in
 from operating_models.stock_synthesis.loading import TOLERANCE, checked_fit, tell, with_notes
-from operating_models.stock_synthesis.uncertainty.replicates import as_replicates
+from operating_models.stock_synthesis.uncertainty.replicates import as_replicates, require_room
 
 
 def read_ss3_bootstrap(
@@ -27,11 +27,14 @@ def read_ss3_bootstrap(
 
     >>> fit = read_ss3_bootstrap("assessments/albacore/bootstrap")  # doctest: +SKIP
     """
-    fits, unconverged = {}, []
-    for name, report in reports_in(folders).items():
+    if not max_gradient > 0:
+        raise InputError(f"max_gradient must be above 0, not {max_gradient}")
+    fits, unconverged, reports = {}, [], reports_in(folders)
+    for name, report in reports.items():
         # Reports in one folder cannot all belong to its one Forecast-report.sso.
         alone = report.name.casefold().startswith("report.sso")
         fit = checked_fit(report, tolerance, with_forecast=alone)
+        require_room(fit, len(reports))
         if abs(fit["gradient"].item()) > max_gradient:
             unconverged.append(name)
         else:

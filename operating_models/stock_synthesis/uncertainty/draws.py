@@ -10,15 +10,32 @@ import xarray as xr
 from mse.arithmetic.compiled import Floats
 from mse.arithmetic.sums import ratio
 from mse.errors import InputError
+from mse.formats.notes import warn
 from operating_models.engine.targets import Controls, fish_for_catch
 from operating_models.engine.year import simulate_year, stacked
-from operating_models.stock_synthesis.dynamics.future import mean_over, recent_years
+from operating_models.stock_synthesis.dynamics.future import (
+    forecast_recruitment,
+    mean_over,
+    stated_years,
+)
 from operating_models.stock_synthesis.dynamics.history import Replay, curve_of, with_iterations
 from operating_models.stock_synthesis.dynamics.indices import with_fitted_q
 from operating_models.stock_synthesis.loading import with_notes
-from operating_models.stock_synthesis.reading.recruitment import SIGMA_LABEL, STEEPNESS_LABEL
+from operating_models.stock_synthesis.reading.recruitment import (
+    AUTOCORRELATION_LABEL,
+    SHAPE_LABEL,
+    SIGMA_LABEL,
+    STEEPNESS_LABEL,
+)
+from operating_models.stock_synthesis.uncertainty.replicates import require_room
 
-DRAWN = re.compile(rf"(SSB|Recr)_(Virgin|Initial|\d+)|{STEEPNESS_LABEL}|{SIGMA_LABEL}")
+_PARAMETERS = {
+    "steepness": STEEPNESS_LABEL,
+    "survival_shape": SHAPE_LABEL,
+    "sigma_r": SIGMA_LABEL,
+    "autocorrelation": AUTOCORRELATION_LABEL,
+}
+DRAWN = re.compile("|".join([r"(SSB|Recr)_(Virgin|Initial|\d+)", *_PARAMETERS.values()]))
 _MAX_F = 4.0
 _NOT_OF_DRAWS = ("stock_n", "final_n", "estimate", "estimate_sd", "label", "fmult_msy", "fmult_spr")
 
@@ -30,6 +47,10 @@ def with_draws(fit: xr.Dataset, draws: pd.DataFrame, numbers: Floats | None) -> 
     """
     if "replicate" in fit.dims:
         raise InputError("the point estimate must be one fit, without replicates")
+    require_room(fit, len(draws))
+    if (missing := ~np.isfinite(draws)).any(axis=None):
+        label = missing.any().idxmax()
+        raise InputError(f"draw {missing[label].idxmax()} has no finite value of {label}")
     years, end = fit["year"].values, fit.attrs["end_year"]
     for label in ("SSB_Virgin", "Recr_Virgin", f"SSB_{end}", f"Recr_{end}"):
         if label not in draws:
@@ -57,8 +78,7 @@ def with_draws(fit: xr.Dataset, draws: pd.DataFrame, numbers: Floats | None) -> 
     result = fit.drop_vars(_NOT_OF_DRAWS, errors="ignore").assign(
         r0=r0,
         ssb0=ssb0,
-        steepness=drawn(STEEPNESS_LABEL, fit["steepness"]),
-        sigma_r=drawn(SIGMA_LABEL, fit["sigma_r"]),
+        **{name: drawn(label, fit[name]) for name, label in _PARAMETERS.items()},
         ssb=fit["ssb"] * ssb_scale,
         recruits=fit["recruits"] * factors("Recr", scale),
         initial_n=fit["initial_n"] * first_scale,
@@ -66,8 +86,16 @@ def with_draws(fit: xr.Dataset, draws: pd.DataFrame, numbers: Floats | None) -> 
         initial_recruits=fit["initial_recruits"] * scale,
     )
     result = result.assign_coords(replicate=draws.index.astype(str).to_numpy(dtype=str))
-    result = result.assign(_conditioned(with_iterations(result)))
+    conditioned, short = _conditioned(with_iterations(result))
+    result = result.assign(conditioned)
     result = result.assign(_forecast(fit, result))
+    if short:
+        note = (
+            f"In {short} of the {len(draws)} draws some recorded catch cannot be taken with an F "
+            f"of {_MAX_F:g}, so their rebuilt histories fall short of it. Re-fits avoid that."
+        )
+        warn(note)
+        result = with_notes(result, note)
 
     replay = Replay(with_iterations(result), end)
     replayed = stacked([year.ssb for year in replay.years])
@@ -84,23 +112,25 @@ def with_draws(fit: xr.Dataset, draws: pd.DataFrame, numbers: Floats | None) -> 
     )
 
 
-def _conditioned(fit: xr.Dataset) -> dict[str, xr.Variable]:
-    """The F that takes each fleet's annual catch, and the deviances that give the recruits."""
+def _conditioned(fit: xr.Dataset) -> tuple[dict[str, xr.Variable], int]:
+    """The F that takes each fleet's annual catch, and the deviances that give the recruits; and
+    the number of draws that cannot take some catch."""
     replay = Replay(fit, fit.attrs["end_year"])
     recruits, ssb = fit["recruits"].values, fit["ssb"].values.copy()
     f = np.repeat(fit["f"].values[..., None], len(replay.iters), axis=-1)
-    state = replay.first_state("initial_n")
+    state, short = replay.first_state("initial_n"), np.zeros(len(replay.iters), dtype=bool)
     for row, catches in enumerate(fit["catch"].values[: len(replay.labels)].sum(axis=1)):
         rates = replay.dynamics.in_year(replay.labels[row])
         simulate = partial(simulate_year, rates, state, recruit=partial(_given, recruits[row]))
         controls = Controls(rates, by_fleet=True)
-        year = fish_for_catch(simulate, controls, catches[:, None], controls.ceiling(_MAX_F)).year
+        fished = fish_for_catch(simulate, controls, catches[:, None], controls.ceiling(_MAX_F))
+        year, short = fished.year, short | fished.capped
         f[row], ssb[row], state = year.effort, year.ssb + replay.ssb_of_recruits[row], year.end
     deviance = ratio(recruits, curve_of(fit).recruits(ssb, np.ones(1)))
     return {
         "f": xr.Variable((*fit["f"].dims, "replicate"), f),
         "deviance": xr.Variable(("year", "replicate"), deviance),
-    }
+    }, int(short.sum())
 
 
 def _given(recruits: Floats, ssb: Floats) -> Floats:
@@ -109,12 +139,19 @@ def _given(recruits: Floats, ssb: Floats) -> Floats:
 
 def _forecast(fit: xr.Dataset, draws: xr.Dataset) -> dict[str, xr.DataArray]:
     """The settings of SS3's forecast that are relative to something drawn."""
+    settings = {}
+    constant, multiple = forecast_recruitment(fit)
+    if constant:
+        # The regime is what turns each draw's own curve into that constant.
+        regime = multiple * draws["r0"] * draws["deviance"] / draws["recruits"]
+        regime = regime.where(fit["year"] > fit.attrs["end_year"], fit["regime"])
+        settings["regime"] = regime.transpose("year", ...)
     if "forecast_f" not in fit:
-        return {}
+        return settings
     levels = ("forecast_cutoff", "forecast_inflection")
-    settings = {name: fit[name] * draws["ssb0"] / fit["ssb0"] for name in levels}
-    if np.allclose(fit["forecast_f"], mean_over(fit["f"], recent_years(fit)), rtol=1e-3, atol=1e-8):
-        settings["forecast_f"] = mean_over(draws["f"], recent_years(fit))
+    settings |= {name: fit[name] * draws["ssb0"] / fit["ssb0"] for name in levels}
+    if np.allclose(fit["forecast_f"], mean_over(fit["f"], stated_years(fit)), rtol=1e-3, atol=1e-8):
+        settings["forecast_f"] = mean_over(draws["f"], stated_years(fit))
     return settings
 
 

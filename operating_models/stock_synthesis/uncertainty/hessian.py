@@ -12,15 +12,24 @@ from mse.arithmetic.compiled import Floats
 from mse.components.parameters import resolved
 from mse.errors import InputError, located
 from mse.formats.text import find_file, read_text
+from mse.limits import MOST_SEED, require_count
 from mse.loop.random import RandomStreams
 from operating_models.stock_synthesis.loading import TOLERANCE, checked_fit, tell, with_notes
 from operating_models.stock_synthesis.reading.derived import current_label
 from operating_models.stock_synthesis.reading.fit import report_in
+from operating_models.stock_synthesis.reading.recruitment import AUTOCORRELATION_LABEL
 from operating_models.stock_synthesis.reading.tables import MOST_MEGABYTES, Table
 from operating_models.stock_synthesis.uncertainty.draws import DRAWN, with_draws
+from operating_models.stock_synthesis.uncertainty.replicates import MOST_REPLICATES, require_room
 
 _NUMBERS = re.compile(r"NatAge_std_(\d+)_(Fem|Mal)_A_(\d+)")
-_MOST_DRAWS = 100_000
+_MOST_QUANTITIES = 10_000
+_BOUNDED = {
+    ".*steep.*": (0.2, 0.8),
+    "SR_surv_[zS]frac": (0.0, 1.0),
+    AUTOCORRELATION_LABEL: (-1.0, 2.0),
+}
+"""What is drawn on a logit scale, with its lower limit and the width of its range."""
 
 
 def read_ss3_hessian(
@@ -38,8 +47,8 @@ def read_ss3_hessian(
 
     >>> fit = read_ss3_hessian("assessments/albacore", draws=500)  # doctest: +SKIP
     """
-    if not 2 <= draws <= _MOST_DRAWS:
-        raise InputError(f"draws must be from 2 to {_MOST_DRAWS:,}, not {draws}")
+    require_count("draws", draws, MOST_REPLICATES, 2)
+    require_count("seed", seed, MOST_SEED, 0)
     report = report_in(resolved(folder))
     path = find_file(report.parent, "covar.sso")
     if path is None:
@@ -49,7 +58,10 @@ def read_ss3_hessian(
         if "estimate" not in fit:
             raise InputError("the report has no DERIVED_QUANTITIES to go with it")
         point = fit["estimate"].to_series()
-        wanted = [n for n in point.index[point > 0] if DRAWN.fullmatch(n) or _NUMBERS.fullmatch(n)]
+        usable = point.index[(point > 0) | ((point.index == AUTOCORRELATION_LABEL) & (point < 0))]
+        wanted = [n for n in usable if DRAWN.fullmatch(n) or _NUMBERS.fullmatch(n)]
+        require_count("the number of quantities to draw", len(wanted), _MOST_QUANTITIES, 0)
+        require_room(fit, draws)
         sd, correlation = _covariance(path, wanted)
         values = _drawn(point[sd.index], sd, correlation, draws, seed)
         numbers = _final_numbers(fit, values, point)
@@ -101,11 +113,13 @@ def _drawn(
     iters = np.arange(1, count + 1)
     normal = RandomStreams(seed, iters).normal_values("hessian", None, len(point))
     errors = pd.DataFrame([root @ column for column in normal.T], iters, point.index) * sd
-    draws = point * np.exp(errors / point)
-    for label in (label for label in point.index if "steep" in label):
-        share = np.clip((point[label] - 0.2) / 0.8, 1e-3, 1 - 1e-3)
-        moved = expit(logit(share) + errors[label] / (0.8 * share * (1 - share)))
-        draws[label] = 0.2 + 0.8 * np.maximum(moved, 1e-6)
+    with np.errstate(over="ignore"):
+        draws = point * np.exp(errors / point)
+    for pattern, (low, width) in _BOUNDED.items():
+        for label in filter(re.compile(pattern).fullmatch, point.index):
+            share = np.clip((point[label] - low) / width, 1e-3, 1 - 1e-3)
+            moved = expit(logit(share) + errors[label] / (width * share * (1 - share)))
+            draws[label] = low + width * np.maximum(moved, 1e-6)
     return draws
 
 

@@ -11,18 +11,20 @@ from mse.arithmetic.compiled import Floats
 from mse.components.parameters import resolved
 from mse.errors import InputError, located
 from mse.formats.text import files_in, find_file, read_text
+from operating_models.stock_synthesis.dynamics.agreement import COMPARED
 from operating_models.stock_synthesis.folders import natural_order
 from operating_models.stock_synthesis.loading import (
     TOLERANCE,
     checked_fit,
     read_ss3,
+    require_fit,
     tell,
     with_notes,
 )
 from operating_models.stock_synthesis.reading.derived import current_label
 from operating_models.stock_synthesis.reading.tables import MOST_MEGABYTES, Table, number
 from operating_models.stock_synthesis.uncertainty.draws import DRAWN, with_draws
-from operating_models.stock_synthesis.uncertainty.replicates import as_replicates
+from operating_models.stock_synthesis.uncertainty.replicates import as_replicates, require_room
 
 _DRAW_REPORT = re.compile(r"report_mce_(\d+)\.sso(\.gz)?", re.IGNORECASE)
 # A draw's objective is this many robust standard deviations above the median only by a fault.
@@ -55,7 +57,10 @@ def read_ss3_mcmc(
         kept = {str(draw): path for draw, path in reports.items() if draw not in faulty}
         if not kept:
             raise InputError(f"{place}: every draw with a report has a faulty objective")
-        fits = {name: checked_fit(path, tolerance, False) for name, path in kept.items()}
+        fits = {}
+        for name, path in kept.items():
+            fits[name] = checked_fit(path, tolerance, False)
+            require_room(fits[name], len(kept))
         result = with_notes(
             as_replicates(fits),
             f"MCMC: the {len(fits)} draws that have a report, each kept whole. They lack "
@@ -64,12 +69,14 @@ def read_ss3_mcmc(
     else:
         assert posterior is not None
         point = (
-            fit
+            require_fit(fit)
             if isinstance(fit, xr.Dataset)
             else read_ss3(fit or folder, tolerance=tolerance, quiet=True)
         )
         draws = posterior.drop(index=faulty)
         with located(str(place)):
+            _require_agreement(point, tolerance)
+            require_room(point, len(draws))
             numbers = _numbers(place, point, draws.index)
             own = (
                 "curve and numbers"
@@ -89,6 +96,13 @@ def read_ss3_mcmc(
     if not quiet:
         tell(result)
     return result
+
+
+def _require_agreement(fit: xr.Dataset, tolerance: float) -> None:
+    """For a fit that was read earlier, and so under a tolerance of its own."""
+    error = max(fit.attrs[f"{name}_error"] for name in COMPARED)
+    if tolerance != TOLERANCE and not error <= tolerance:
+        raise InputError(f"the fit's replay differs from SS3 by {error:.1e}, over the tolerance")
 
 
 def _posterior(folder: Path, required: bool) -> pd.DataFrame | None:
@@ -140,10 +154,11 @@ def _numbers(folder: Path, fit: xr.Dataset, draws: pd.Index) -> Floats | None:
             f"{path.name} is for {year[1]}, but the fit ends in {fit.attrs['end_year']}"
         )
     numbers = np.full((fit.sizes["area"], len(set(fit["sex"].values)), ages, len(draws)), np.nan)
+    cells = set(np.ndindex(numbers.shape[:2]))
     for row in (line.split() for line in text.split("\n") if "N_at_Age" in line):
-        draw, area, sex = number(row[1]), *(int(number(token)) - 1 for token in row[4:6])
-        if len(row) != 6 + ages or area >= len(numbers) or sex >= numbers.shape[1]:
+        if len(row) != 6 + ages or (number(row[4]) - 1, number(row[5]) - 1) not in cells:
             raise InputError(f"{path.name} is truncated, or of another model than the fit")
+        draw, area, sex = number(row[1]), *(int(number(token)) - 1 for token in row[4:6])
         if draw in draws:
             numbers[area, sex, :, draws.get_loc(draw)] = [number(token) for token in row[6:]]
     if np.isnan(numbers).any():

@@ -6,15 +6,25 @@ import numpy as np
 import xarray as xr
 
 from mse.errors import InputError
+from mse.limits import require_count
 from mse.quantities.labels import span
 from operating_models.stock_synthesis.dynamics.agreement import COMPARED
 
+MOST_REPLICATES = 100_000
+# Of numbers at age. Replaying them takes several arrays of that size.
+_MOST_CELLS = 500_000_000
 _AXES = ("year", "season", "area", "morph", "age", "fleet")
 _SHARED_ATTRS = ("end_year", "spawning_season", "spawning_offset", "pope", "curve")
 _SHARED_VARIABLES = (
     *("sex", "season_length", "fleet_area", "catch_in_numbers"),
     *("settlement_season", "settlement_age", "settlement_delay"),
 )
+
+
+def require_room(fit: xr.Dataset, count: int) -> None:
+    """Refuse more replicates of this fit than memory can be expected to hold."""
+    most = min(MOST_REPLICATES, _MOST_CELLS // fit["m"].size)
+    require_count("the number of replicates of this model", count, most)
 
 
 def as_replicates(fits: Mapping[str, xr.Dataset]) -> xr.Dataset:
@@ -53,5 +63,6 @@ def _difference(fit: xr.Dataset, other: xr.Dataset) -> str:
             return f"{dim} is {span(fit[dim])} and {span(other[dim])}"
     differing = [name for name in _SHARED_ATTRS if fit.attrs[name] != other.attrs[name]]
     differing += [name for name in _SHARED_VARIABLES if not fit[name].equals(other[name])]
-    differing += ["discarding"] * (("landed_fraction" in fit) != ("landed_fraction" in other))
+    for name, feature in (("landed_fraction", "discarding"), ("movement", "movement")):
+        differing += [feature] * ((name in fit) != (name in other))
     return f"they differ in {differing[0]}" if differing else ""
