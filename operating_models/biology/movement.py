@@ -4,12 +4,13 @@ from abc import abstractmethod
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveInt, model_validator
+from pydantic import Field, model_validator
 
 from mse.arithmetic.compiled import Floats
 from mse.components.base import Component
 from mse.components.parameters import Fraction
 from mse.errors import InputError
+from mse.limits import MOST_YEARS
 from operating_models.engine.structure import Structure
 from operating_models.parameters.shares import require_known, require_whole, spread
 
@@ -73,14 +74,20 @@ class Mixing(Movement):
     `partial`: adults spread out again between seasons. `none`: adults never move again."""
     shares: Annotated[dict[str, Fraction], Field(min_length=1)]
     """J, the share of the migrating fish that each area receives."""
-    migration_season: PositiveInt = 1
+    migration_season: Annotated[int, Field(ge=1, le=366)] = 1
     """Juveniles migrate at the start of this season."""
-    adult_age: int | None = None
+    adult_age: Annotated[int, Field(ge=0, le=MOST_YEARS)] | None = None
     """The age at which they do; by default the first with any mature fish in the first year."""
 
     @model_validator(mode="after")
     def _shares_are_whole(self) -> Self:
         require_whole(self.shares.values(), "shares")
+        return self
+
+    @model_validator(mode="after")
+    def _juveniles_migrate(self) -> Self:
+        if self.kind == "full" and (self.adult_age is not None or self.migration_season != 1):
+            raise InputError("adult_age and migration_season have no effect with full mixing")
         return self
 
     def _occupancy(self, structure: Structure) -> Floats | None:
@@ -107,7 +114,7 @@ class Mixing(Movement):
         # Moments in life, counted in seasons. A move is made as the next season starts.
         migration = adult_age * seasons + self.migration_season - 1
         recruitment = ages[0, 0] * seasons + max(e.season for e in structure.settlements)
-        oldest = ages[-1, 0] - (self.kind == "none")
+        oldest = ages[-1, 0] - (self.kind == "none" and structure.plus_group)
         if (migration <= recruitment).any() or (adult_age > oldest).any():
             raise InputError(
                 f"adults must migrate after they recruit and by age {oldest}; set adult_age, "

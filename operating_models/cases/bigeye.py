@@ -14,6 +14,7 @@ from operating_models.engine.equilibrium import unfished_per_recruit
 from operating_models.engine.year import Year
 from operating_models.models.age_structured import AgeStructured
 from operating_models.models.fleet import Fleet
+from operating_models.parameters.overrides import require_in_effect
 from operating_models.recruitment.curves import BevertonHolt
 from operating_models.recruitment.deviances import LognormalDeviances
 
@@ -88,6 +89,13 @@ def bigeye(
     >>> bigeye(mixing="partial", steepness=0.5).areas
     ('north', 'equator', 'south')
     """
+    require_in_effect(
+        changes,
+        steepness=(steepness, None, "recruitment.steepness"),
+        sigma_r=(sigma_r, 0.35, "deviances.sigma"),
+        mixing=(mixing, None, "movement.kind"),
+        small_fish_shift=(small_fish_shift, 0, "fleets"),
+    )
     efforts = _efforts(small_fish_shift)
     model = AgeStructured(
         ages=(0, 7),

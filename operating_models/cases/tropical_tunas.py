@@ -14,6 +14,7 @@ from operating_models.mixed.fishery import MixedFishery
 from operating_models.mixed.stopping import FIRST
 from operating_models.models.age_structured import AgeStructured
 from operating_models.models.fleet import Fleet
+from operating_models.parameters.overrides import require_in_effect
 from operating_models.recruitment.curves import BevertonHolt
 from operating_models.recruitment.deviances import LognormalDeviances
 
@@ -69,6 +70,7 @@ def tropical_tunas(
     >>> tropical_tunas(stop="skipjack").stocks
     ('bigeye', 'yellowfin', 'skipjack')
     """
+    require_in_effect(changes, sigma_r=(sigma_r, 0.35, "species"))
     alone = bigeye(sigma_r=sigma_r)
     fleets = {
         name: _fleet(name, f, alone.fleets[column].selectivity)

@@ -9,6 +9,9 @@ from scipy.special import betaincinv
 
 from mse.arithmetic.compiled import Floats
 from mse.errors import InputError
+from mse.limits import require_count
+
+_MOST_EDGES, _MOST_COUNTS = 100_000, 250_000_000
 
 
 def tails(level: float) -> tuple[float, float]:
@@ -30,6 +33,8 @@ def distribution(steepness: xr.DataArray, edges: ArrayLike, level: float) -> xr.
     by_fish = "fish" in steepness.dims
     draws = steepness.transpose(..., *(("iter", "fish") if by_fish else ("iter",)))
     size = draws.shape[-1]
+    most = min(_MOST_EDGES, _MOST_COUNTS // (draws.size // size))
+    require_count("the number of edges", edges.size, most, 2)
     up_to = np.apply_along_axis(lambda x: np.sort(x).searchsorted(edges, "right"), -1, draws.values)
     if edges[0] == 0:
         # No bin could lie below this one, so it takes the fish that never spawned.

@@ -7,11 +7,12 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from mse.components.base import Component
 from mse.components.describe import describe
 from mse.errors import InputError, located
+from mse.limits import Seed, require_count
 from mse.loop.random import RandomStreams
 from mse.quantities.labels import labelled
 from mse.runs.experiment import Name
@@ -23,6 +24,7 @@ from operating_models.steepness.results import FORMAT_VERSION, VERSION_ATTRIBUTE
 # These keep a run within a gigabyte or so.
 _MOST_FISH = 20_000_000
 _LARGEST_GROUP = 100_000
+_MOST_GROUPS, _MOST_SCENARIOS = 1_000_000, 1000
 # From a tenth of the species' egg mass to about three times it.
 _EGG_MASS_FACTORS = 10 ** (np.arange(-60, 31) / 60)
 
@@ -63,12 +65,12 @@ class SteepnessStudy(Component):
     """The last age of the deterministic calculation; by default `max_age`."""
     form: Form = "production"
     """The paper's Equation 1 or its Equation 2, which gives the same values."""
-    groups: PositiveInt = 200
+    groups: Annotated[int, Field(ge=1, le=_MOST_GROUPS)] = 200
     fish: Annotated[int, Field(ge=1, le=_LARGEST_GROUP)] = 200
     """In each group."""
     per: Literal["group", "fish"] = "group"
     """What has a steepness: a group's fish taken together, or each fish alone."""
-    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
+    seed: Seed = 1
     compare_with: tuple[float, float] | None = None
     """A published range of steepness. It is shown beside the draws, and never changes them."""
     title: str = ""
@@ -82,6 +84,8 @@ class SteepnessStudy(Component):
         if self.compare_with and not 0 <= self.compare_with[0] < self.compare_with[1] <= 1:
             raise InputError("compare_with must be a rising range between 0 and 1")
         scenarios = len(self.growth) * len(self.mortality) * len(self.nu)
+        require_count("growth curves × mortalities × ν", scenarios, _MOST_SCENARIOS)
+        require_count(f"groups, with {scenarios} scenarios,", self.groups, _MOST_FISH // scenarios)
         most = _MOST_FISH // scenarios if self.per == "fish" else _MOST_FISH
         if self.groups * self.fish > most:
             raise InputError(f"groups × fish is {self.groups * self.fish:,}; the most is {most:,}")

@@ -139,7 +139,7 @@ def test_a_study_can_be_pickled(bluefin):
         ({"nu": []}, "at least one"),
         ({"nu": -1}, "nu.*greater than 0"),
         ({"compare_with": [0.9, 0.8]}, "rising range"),
-        ({"groups": 10**9}, "groups × fish is 200,000,000,000"),
+        ({"groups": 500_000}, "groups × fish is 100,000,000"),
     ],
 )
 def test_bad_input(bluefin, changes, message):
