@@ -90,8 +90,13 @@ def back_project(
 
 
 def _mean(stock: xr.Dataset, slot: str, rows: slice) -> Floats:
-    """By [age, iter]. A weight of fish caught is left out where it is 0 or missing."""
+    """By [age, iter]. What describes fishing or its catch leaves out the years without any."""
     values = averages.recent(stock, slot, rows)
+    if slot == "harvest_spwn":
+        fished = averages.recent(stock, "harvest", rows) > 0
+        if not fished.all():
+            total = ordered_sum(np.where(fished, values, 0.0))
+            return ratio(total, ordered_sum(fished), ordered_mean(values))
     if slot.removesuffix("_wt") not in _CAUGHT:
         return ordered_mean(values)
     mean = np.zeros(1)

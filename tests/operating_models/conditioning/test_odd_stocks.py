@@ -152,7 +152,8 @@ def test_back_projection_sees_past_a_closed_year(seed, no_weight):
     closed = {slot: assessed[slot].where(assessed["year"] != 2007, no_weight) for slot in weights}
     stock = back_project(assessed.assign(closed), true["fbar"].sel(year=slice(None, 2005)))
     for slot in stock:
-        early = {"year": slice(None, 2005)}
+        # A closed year has no F to come before spawning.
+        early = {"year": slice(None, 2003 if slot == "harvest_spwn" else 2005)}
         assert_allclose(stock[slot].sel(early), true[slot].sel(early), rtol=1e-10, err_msg=slot)
 
     start = AssessedStock(
