@@ -55,7 +55,7 @@ def adjustables(
     owner: Any, names: Sequence[str], bounds: Mapping[str, tuple[float, float]]
 ) -> list[Adjustable]:
     """One for each name. No two may move the same parameter, as one would undo the other."""
-    parts = [_adjustable(owner, name, bounds.get(name)) for name in names]
+    parts = [adjustable(owner, name, bounds.get(name)) for name in names]
     movers: dict[str, str] = {}
     for part in parts:
         for path in part.starts:
@@ -64,7 +64,7 @@ def adjustables(
     return parts
 
 
-def _adjustable(owner: Any, name: str, bounds: tuple[float, float] | None) -> Adjustable:
+def adjustable(owner: Any, name: str, bounds: tuple[float, float] | None = None) -> Adjustable:
     """The parameter at the dotted path `name`. "catchability" is that of all fleets together."""
     paths = [f"fleets.{f}.catchability" for f in owner.fleets] if name == "catchability" else [name]
     found = {path: _found(owner, path) for path in paths}
