@@ -1,5 +1,7 @@
 """The six places in the loop, each a base class with one or two methods to write."""
 
+import copy
+import dataclasses
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import ClassVar, Self
@@ -9,7 +11,10 @@ import xarray as xr
 from mse.components.advice import Advice
 from mse.components.base import Component
 from mse.components.information import Estimate, Observations, Truth
+from mse.components.model_checks import absurd_msy
 from mse.components.step import Step
+from mse.formats.concerns import Concern
+from mse.formats.stock_checks import stock_concerns
 
 
 class OperatingModel(Component):
@@ -34,6 +39,14 @@ class OperatingModel(Component):
     @abstractmethod
     def advance(self, advice: Advice, step: Step) -> Truth | Mapping[str, Truth]:
         """Fish and grow through `step.year`. Advice is NaN in an iteration that has none."""
+
+    def _concerns(self, truth: Truth, step: Step) -> list[Concern]:
+        """What is doubtful about one stock's history. `step` is as `history` left it."""
+        return [*stock_concerns(truth.stock), *absurd_msy(truth.reference_points)]
+
+    def _trial_year(self, advice: Advice, step: Step) -> Truth | Mapping[str, Truth]:
+        """The first year of the future, for the checks. It leaves `step.memory` as it was."""
+        return self.advance(advice, dataclasses.replace(step, memory=copy.deepcopy(step.memory)))
 
 
 class ObservationModel(Component):

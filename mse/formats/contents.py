@@ -10,8 +10,10 @@ import xarray as xr
 
 from mse.errors import InputError, located, unknown_name
 from mse.formats.catch_parts import with_catch_parts
+from mse.formats.concerns import warn_once
 from mse.formats.names import LANDED_FRACTION, known_units
 from mse.formats.notes import warn
+from mse.formats.stock_checks import unit_concerns
 from mse.quantities.construct import index, require_consecutive, require_within
 from mse.quantities.labels import labels_of, span
 from mse.quantities.stock import SLOT_UNITS, stock
@@ -79,7 +81,25 @@ class Contents:
             plus_group=has_plus_group is not False,
             **{slot: slots[slot] for slot in SLOT_UNITS if slot in slots},
         )
+        converted = self.conversions(units)
+        for concern in unit_concerns(result, bool(converted)):
+            source = (self.slots.get("catch_n") or next(iter(self.slots.values()))).source
+            remedy = f"{converted} {concern.remedy}".strip()
+            warn_once(concern._replace(remedy=remedy), source)
         return result.assign(self.simulated).assign_attrs(self.attrs)
+
+    def conversions(self, units: Mapping[str, str] | None = None) -> str:
+        """A sentence on the slots whose values are not those of the file, if there are any."""
+        changed: dict[str, list[str]] = {}
+        for slot, found in self.slots.items():
+            stated = (units or {}).get(slot, found.values.attrs.get("units", ""))
+            if stated == SLOT_UNITS.get(slot) or not stated:
+                continue
+            probe = _standardised(xr.DataArray(1.0), slot, stated)
+            if probe.item() != 1:
+                changed.setdefault(f"from {stated} to {probe.attrs['units']}", []).append(slot)
+        parts = [f"{', '.join(slots)} {change}" for change, slots in changed.items()]
+        return f"Units were converted on reading: {'; '.join(parts)}." if parts else ""
 
 
 def timed_index(

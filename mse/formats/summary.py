@@ -7,12 +7,14 @@ import numpy as np
 import xarray as xr
 
 from mse.errors import InputError
+from mse.formats.concerns import warn_once
 from mse.formats.detect import Format, files_of, format_of
 from mse.formats.lowestoft.data_file import DataFile, read_data_file
 from mse.formats.lowestoft.file_set import kind_of
 from mse.formats.lowestoft.lines import Lines
 from mse.formats.netcdf import is_results, opened
 from mse.formats.read import read_contents
+from mse.formats.stock_checks import stock_concerns
 from mse.quantities.labels import span
 from mse.quantities.stock import SLOT_UNITS
 from mse.results.file import RESULTS_FILE, open_results_file
@@ -41,7 +43,11 @@ def summary_of(
         raise InputError(f"{path}: holds neither a stock nor indices")
     report = [f"{path}: {kind.value}"]
     if contents.slots:
-        report += _stock(contents.stock(units=units), contents.plus_group is not None)
+        stock = contents.stock(units=units)
+        for concern in stock_concerns(stock):
+            warn_once(concern, str(path))
+        report += _stock(stock, contents.plus_group is not None)
+        report += ["", converted] if (converted := contents.conversions(units)) else []
     if contents.indices:
         report += _indices(contents.indices)
     return _printable(report)

@@ -1,6 +1,7 @@
 """What the results say about the experiment itself."""
 
 import json
+from collections.abc import Iterable
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ from mse.components.describe import describe, display
 from mse.components.procedure import Procedure
 from mse.errors import InputError, located
 from mse.results.file import FORMAT_VERSION
+from mse.results.warnings import WARNINGS_ATTRIBUTE, ModelWarning, warnings_as_text
 from mse.statistics.criteria import criteria_as_text
 from mse.statistics.source import CRITERIA_ATTRIBUTE
 
@@ -18,7 +20,7 @@ if TYPE_CHECKING:
     from mse.runs.experiment import Experiment
 
 
-def frame_of(experiment: "Experiment") -> xr.Dataset:
+def frame_of(experiment: "Experiment", warnings: Iterable[ModelWarning] = ()) -> xr.Dataset:
     """The results without their variables: coordinates by model and procedure, and attributes."""
     scenarios = experiment.scenarios.values()
     coords: dict[str, Any] = {
@@ -39,6 +41,7 @@ def frame_of(experiment: "Experiment") -> xr.Dataset:
         "command": experiment.command,
         "procedures": json.dumps({n: _rules(n, p) for n, p in experiment.procedures.items()}),
         CRITERIA_ATTRIBUTE: criteria_as_text(experiment),
+        WARNINGS_ATTRIBUTE: warnings_as_text(warnings),
     }
     return xr.Dataset(coords=coords, attrs=attrs)
 

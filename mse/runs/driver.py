@@ -42,8 +42,8 @@ def run(
     console = Console(stderr=True, quiet=not progress, markup=False, highlight=False)
     # Before anything runs, since running may change the globals that users' code reads.
     keys = None if out is None else _keys(experiment)
-    size = rehearse(experiment)
-    frame = frame_of(experiment)
+    size, doubts = rehearse(experiment)
+    frame = frame_of(experiment, doubts)
 
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(cluster.connected(scheduler))

@@ -7,18 +7,21 @@ from mse.components.base import for_iterations
 from mse.errors import located
 from mse.results.frame import frame_of
 from mse.results.layout import Layout
+from mse.results.warnings import ModelWarning
+from mse.runs.checks import checked_histories
 from mse.runs.experiment import Experiment
 from mse.runs.store import MemoryStore
-from mse.runs.units import Unit, history_of, simulate_unit
+from mse.runs.units import Unit, simulate_unit
 from mse.statistics.stored import try_criteria
 
 _ITERATIONS = 2
 
 
-def rehearse(experiment: Experiment) -> int:
+def rehearse(experiment: Experiment) -> tuple[int, list[ModelWarning]]:
     """Take two iterations of each pair through its first decision, so that mistakes show at once.
 
-    Returns an estimate of the bytes that the whole experiment's results will take.
+    Returns an estimate of the bytes that the whole experiment's results will take, and what the
+    checks of its models found.
     """
     scenarios = experiment.scenarios
     every_iteration = np.arange(1, experiment.iters + 1)
@@ -28,7 +31,7 @@ def rehearse(experiment: Experiment) -> int:
                 for_iterations(part, every_iteration)
 
     iters = range(1, min(experiment.iters, _ITERATIONS) + 1)
-    histories = {om: history_of(om, s, experiment.seed, iters) for om, s in scenarios.items()}
+    histories, warnings = checked_histories(experiment, iters)
     store = MemoryStore([(om, mp) for om in scenarios for mp in experiment.procedures])
     cells_per_year: dict[str, int] = {}
     for om, history in histories.items():
@@ -46,7 +49,7 @@ def rehearse(experiment: Experiment) -> int:
     first = min(history.years[0] for history in histories.values())
     last = max(history.years[-1] for history in histories.values()) + experiment.years
     pairs = len(scenarios) * len(experiment.procedures)
-    return sum(cells_per_year.values()) * (last - first + 1) * pairs * experiment.iters
+    return sum(cells_per_year.values()) * (last - first + 1) * pairs * experiment.iters, warnings
 
 
 def _bytes_per_year(journal: xr.Dataset) -> dict[str, int]:

@@ -2,17 +2,23 @@
 
 import dataclasses
 from abc import abstractmethod
-from typing import TYPE_CHECKING, Annotated
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated, Any
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, PositiveFloat
 
 from mse.components.advice import Advice
 from mse.components.information import Truth
+from mse.components.model_checks import absurd_msy, history_concerns, last_f
 from mse.components.roles import OperatingModel
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.formats.concerns import Concern, warn_once
+from mse.formats.stock_checks import stock_concerns
+from mse.quantities.labels import plain
 from operating_models.equilibrium.curves import equilibrium_curves, plot_curves
 from operating_models.equilibrium.points import checked_point, reference_points
 from operating_models.equilibrium.sustained import Sustained, Yield
@@ -44,6 +50,11 @@ class EngineModel(OperatingModel):
     """The year whose biology and fleets set the reference points; by default the first after
     the history."""
 
+    def __init__(self, /, **parameters: Any) -> None:
+        super().__init__(**parameters)
+        for concern in self._input_concerns():
+            warn_once(concern)
+
     @abstractmethod
     def _lived_history(self, step: Step) -> tuple[Truth, Population]:
         """The historical years, and the population on 1 January of the year after them."""
@@ -71,7 +82,16 @@ class EngineModel(OperatingModel):
     def reference_points(self, *extra: str, iters: int | None = None, seed: int = 1) -> xr.Dataset:
         """The unfished and MSY reference points, with any `extra` ones, as in `extra_points`."""
         names = [*self.extra_points, *map(checked_point, extra)]
-        return reference_points(self._sustained_alone(iters, seed), names)
+        step, (model,) = outside_the_loop(iters, seed, self)
+        truth, step.memory["population"] = model._lived_history(step)
+        points = reference_points(self._sustained(step.memory["population"]), names)
+        following = None
+        with suppress(InputError):
+            following = self._trial_year(last_f(truth, step.iters), step)
+        truth = dataclasses.replace(truth, reference_points=points)
+        for concern in history_concerns(self._concerns(truth, step), truth, following):
+            warn_once(concern)
+        return points
 
     def equilibrium(
         self, fbar: ArrayLike | None = None, *, iters: int | None = None, seed: int = 1
@@ -98,6 +118,24 @@ class EngineModel(OperatingModel):
         step, (model, *cut) = outside_the_loop(iters, seed, self, *targets)
         past, population = model._lived_history(step)
         return project(past, population, cut, years, self.max_f, step)
+
+    def _input_concerns(self) -> list[Concern]:
+        """What can be checked without a simulation, and so whenever a model is built."""
+        stock = getattr(self, "stock", None)
+        return stock_concerns(stock) if isinstance(stock, xr.Dataset) else []
+
+    def _concerns(self, truth: Truth, step: Step) -> list[Concern]:
+        points, at_cap = truth.reference_points, np.zeros(1, bool)
+        if points is not None and "effort_msy" in points and "population" in step.memory:
+            most = self._sustained(step.memory["population"]).most_effort
+            at_cap = plain(points["effort_msy"], "iter") >= 0.999 * most
+        return [*self._input_concerns(), *absurd_msy(points, at_cap)]
+
+    def _trial_year(self, advice: Advice, step: Step) -> Truth:
+        """With the curve's own recruits, so that chance is not taken for a jump."""
+        population, deviance = step.memory["population"], np.ones(1)
+        fished = follow(advice, population, population.simulator(deviance), self.max_f)
+        return population.lived(fished.year, deviance)[0]
 
     def _in_reference_year(self, population: Population) -> Population:
         year = population.year if self.reference_year is None else self.reference_year

@@ -14,12 +14,14 @@ from mse.components.information import LazyQuantities, Truth
 from mse.components.parameters import Range
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.formats.concerns import Concern
 from mse.quantities.labels import read_only
 from operating_models.engine.truth import truth_of
+from operating_models.engine.year import State
 from operating_models.equilibrium.sustained import Yield
 from operating_models.models.base import EngineModel
 from operating_models.models.population import Population
-from operating_models.recruitment.deviances import Deviances, LognormalDeviances
+from operating_models.recruitment.deviances import Deviances, GivenDeviances, LognormalDeviances
 from operating_models.stock_synthesis.dynamics import future
 from operating_models.stock_synthesis.dynamics.agreement import replay_results
 from operating_models.stock_synthesis.dynamics.annual import annual_fit
@@ -30,8 +32,9 @@ from operating_models.stock_synthesis.dynamics.indices import (
     detail_with_indices,
     surveys_of,
 )
-from operating_models.stock_synthesis.dynamics.outlook import Outlook
+from operating_models.stock_synthesis.dynamics.outlook import Outlook, Start
 from operating_models.stock_synthesis.loading import notes_on, read_ss3, require_fit
+from operating_models.stock_synthesis.msy_check import msy_concerns
 
 if TYPE_CHECKING:
     from operating_models.stock_synthesis.projection.results import SS3Projection
@@ -84,7 +87,9 @@ class StockSynthesis(EngineModel):
         if not self._outlook.rates["effort"].any():
             raise InputError("there was no fishing in f_years, so there is no F to scale")
         if "note" not in self.model_fields_set:
-            self.__dict__["note"] = notes_on(self._outlook.fit)
+            self.__dict__["note"] = "\n".join(
+                [notes_on(self._outlook.fit), *(concern.text for concern in self._msy_concerns)]
+            )
         return self
 
     @property
@@ -137,6 +142,19 @@ class StockSynthesis(EngineModel):
         rates = future.future_rates(fit, self.f_years, self.selectivity_years)
         ages = self.fbar_ages or future.fished_ages(self.fit)
         return Outlook(fit, rates, ages, self.recruitment == "forecast", self.fit)
+
+    def _input_concerns(self) -> list[Concern]:
+        return self._msy_concerns
+
+    @cached_property
+    def _msy_concerns(self) -> list[Concern]:
+        if "estimate" not in self.fit or "replicate" in self.fit.dims:
+            return []
+        # An equilibrium needs no history, whose replay would make building a model slow.
+        one, nothing = np.ones(1, np.int64), State(np.ones(1))
+        start = Start(nothing, nothing, np.ones(1))
+        population = self._outlook.population(start, one - 1, one, GivenDeviances())
+        return msy_concerns(self.fit, self._sustained(population))
 
     def _deviances_for(self, iters: np.ndarray) -> Deviances:
         if self.deviances is not None:

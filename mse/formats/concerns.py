@@ -1,0 +1,60 @@
+"""What a check finds wrong with an input that can still be used, and saying so only once."""
+
+import re
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from mse.formats.notes import InputWarning, warn
+
+_COLLECTING = threading.RLock()
+
+
+class Concern(NamedTuple):
+    kind: str
+    """Concerns of one kind, in several models of an experiment, make one warning."""
+    fault: str
+    """What is wrong, with the figures. The same fault is not warned of twice."""
+    remedy: str = ""
+
+    @property
+    def text(self) -> str:
+        return f"{self.fault} {self.remedy}".strip()
+
+
+def warn_once(concern: Concern, place: str = "") -> None:
+    warn(f"{place}: {concern.text}" if place else concern.text)
+    silence(concern)
+
+
+def silence(concern: Concern) -> None:
+    """By a filter, which lasts as long as Python's own memory of a warning would."""
+    warnings.filterwarnings("ignore", f"(?s).*{re.escape(concern.fault)}", InputWarning)
+
+
+@contextmanager
+def collected() -> Iterator[list[Concern]]:
+    """Keep the input warnings that this thread raises inside, instead of showing them."""
+    found: list[Concern] = []
+    thread: int | None = threading.get_ident()
+    with _COLLECTING, warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def keep(message: Any, category: type[Warning], *more: Any, **named: Any) -> None:
+            if issubclass(category, InputWarning) and threading.get_ident() == thread:
+                found.append(Concern(str(message), str(message)))
+            else:
+                show(message, category, *more, **named)
+
+        warnings.showwarning = keep
+        warnings.simplefilter("always", InputWarning)
+        try:
+            yield found
+        finally:
+            thread = None
+
+
+def figure(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
