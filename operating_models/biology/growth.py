@@ -1,12 +1,12 @@
 """Length and weight at age."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from mse.arithmetic.compiled import Floats
 from mse.components.base import Component
-from mse.components.parameters import NonNegative, Parameter, Positive
+from mse.components.parameters import Parameter, Positive, Value, between
 
 
 class VonBertalanffy(Component):
@@ -27,8 +27,8 @@ class VonBertalanffy(Component):
     t0: Parameter = 0.0
     a: Positive = 1e-5
     """For weight in kg from length in cm."""
-    b: Positive = 3.0
-    k_sd: NonNegative = 0.0
+    b: Annotated[Value, between(0, 10, above=True)] = 3.0
+    k_sd: Annotated[Value, between(0, 100)] = 0.0
     """The standard deviation of K. Its draws are lognormal with mean `k`, so they stay positive."""
     k_varies_by: Literal["iter", "cohort"] = "iter"
     """One K for each iteration, or one for each year class of each iteration."""

@@ -42,6 +42,7 @@ class Logistic(Ogive):
     midpoint: Parameter
     width: Positive
 
+    @np.errstate(over="ignore")
     def at(self: Any, x: Floats) -> Floats:
         return np.exp(-np.logaddexp(0.0, np.log(19) * (self.midpoint - x) / self.width))
 
@@ -57,6 +58,7 @@ class DoubleNormal(Ogive):
     left: Positive
     right: Positive
 
+    @np.errstate(over="ignore")
     def at(self: Any, x: Floats) -> Floats:
         return np.exp2(-np.square((x - self.peak) / np.where(x < self.peak, self.left, self.right)))
 

@@ -22,6 +22,6 @@ def albacore(**changes: Any) -> StockSynthesis:
     defaults = {
         "fit": Path(__file__).with_suffix(".nc"),
         "extra_points": ("f_spr40",),
-        "note": NOTE,
+        **({} if "fit" in changes else {"note": NOTE}),
     }
     return StockSynthesis(**{**defaults, **changes})

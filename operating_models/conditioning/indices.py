@@ -13,6 +13,7 @@ from mse.components.parameters import NonNegative
 from mse.errors import InputError
 from mse.quantities.construct import checked, quantity, require_within
 from mse.quantities.labels import first_cell
+from mse.quantities.units import in_evident_units
 from operating_models.engine import kernels
 from operating_models.engine.year import Year
 
@@ -55,6 +56,9 @@ class AbundanceIndex(Component):
     def _can_be_fitted(self) -> Self:
         if self.fleet is not None and self.measures == "ssb":
             raise InputError("a fleet's index measures biomass or numbers, not ssb")
+        if self.q is not None and not in_evident_units(self.values).equals(self.values):
+            units = self.values.attrs["units"]
+            raise InputError(f"with a q, values must be in tonnes or thousands, not {units}")
         if self.additional_sd == 0 and not np.all(self.cv):
             raise InputError("cv and additional_sd cannot both be 0")
         return self

@@ -15,6 +15,7 @@ REPLACEMENT = 0.2
 """At or below this steepness a stock cannot replace itself, even unfished."""
 
 
+@np.errstate(divide="ignore", over="ignore")
 def larval_survival(biology: ReproductiveBiology, growth: Growth, egg_mass_mg: Any) -> Floats:
     """S(d_m) = exp(−Σ M(dry mass on day d)) over days 0 to d_m, for each egg mass.
 

@@ -25,6 +25,7 @@ from operating_models.steepness.results import FORMAT_VERSION, VERSION_ATTRIBUTE
 _MOST_FISH = 20_000_000
 _LARGEST_GROUP = 100_000
 _MOST_GROUPS, _MOST_SCENARIOS = 1_000_000, 1000
+_LEAST_NU = 1e-6
 # From a tenth of the species' egg mass to about three times it.
 _EGG_MASS_FACTORS = 10 ** (np.arange(-60, 31) / 60)
 
@@ -81,6 +82,8 @@ class SteepnessStudy(Component):
     def _can_run(self) -> Self:
         if not self.nu or len(set(self.nu)) < len(self.nu):
             raise InputError("nu needs at least one value, and none twice")
+        if min(self.nu) < _LEAST_NU:
+            raise InputError(f"nu is {min(self.nu):g}, but must be at least {_LEAST_NU:g}")
         if self.compare_with and not 0 <= self.compare_with[0] < self.compare_with[1] <= 1:
             raise InputError("compare_with must be a rising range between 0 and 1")
         scenarios = len(self.growth) * len(self.mortality) * len(self.nu)

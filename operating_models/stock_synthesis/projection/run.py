@@ -1,6 +1,7 @@
 """Running scenarios."""
 
 from collections.abc import Iterator, Mapping
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -45,7 +46,6 @@ def run_scenarios(
         raise InputError("give a scenario such as AtMeanF(), or a dictionary of them by name")
     require_count("the number of scenarios", len(named), _MOST_SCENARIOS)
     require_count("years", years, MOST_YEARS)
-    require_count("iters", iters, MOST_ITERATIONS)
     require_count("seed", seed, MOST_SEED, 0)
     if any(isinstance(item, AsForecast) for item in named.values()):
         _require_reproduced_forecast(model.fit)
@@ -63,8 +63,9 @@ def _projected(
     history, start = outlook.whole_history
     past, first_year = len(history["ssb"]), outlook.fit["year"].item(0)
     cells = len(named) * (past + years) * sum(item[0, ..., 0].size for item in history.values())
-    if int(cells) * int(iters) * 8 > _MOST_GIGABYTES * 2**30:
+    if isinstance(iters, Integral) and int(cells) * int(iters) * 8 > _MOST_GIGABYTES * 2**30:
         raise InputError(f"the results would take over {_MOST_GIGABYTES} GB; use fewer iterations")
+    require_count("iters", iters, MOST_ITERATIONS)
     step, _ = outside_the_loop(iters, seed)
     positions = outlook.replicates_of(step.iters)
     deviances = for_iterations(model._deviances_for(step.iters), step.iters)
