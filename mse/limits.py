@@ -11,6 +11,8 @@ MOST_ITERATIONS = 10_000_000
 MOST_YEARS = 1000
 """In a projection, a window, a lag or an interval."""
 LAST_YEAR = 9999
+MOST_NUMBERS = 2_000_000_000
+"""In one array that is held in memory."""
 MOST_SEED = 2**63 - 1
 
 Iterations = Annotated[int, Field(ge=1, le=MOST_ITERATIONS)]
@@ -30,3 +32,13 @@ def require_count(name: str, value: object, most: int, least: int = 1) -> None:
         huge = isinstance(value, Integral) and abs(int(value)) > 10**30
         shown = "one of over 30 digits" if huge else repr(value)
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {shown}")
+
+
+def require_years(first: int, last: int, name: str) -> None:
+    if not -LAST_YEAR <= first <= last <= LAST_YEAR:
+        raise InputError(f"{name} runs from {first} to {last}, but nothing may be past {LAST_YEAR}")
+
+
+def require_room(numbers: int, name: str) -> None:
+    if numbers > MOST_NUMBERS:
+        raise InputError(f"{name} would hold {numbers:,} numbers; the most is {MOST_NUMBERS:,}")

@@ -9,8 +9,9 @@ from mse.arithmetic.compiled import Floats
 from mse.arithmetic.per_recruit import survivorship
 from mse.components.information import Estimate
 from mse.components.step import Step
+from mse.quantities import derived
 from mse.quantities.averages import recent
-from mse.quantities.labels import labels_of
+from mse.quantities.labels import labels_of, plain
 from mse.quantities.stock import require_slots
 
 _RECENT_YEARS = 3
@@ -36,12 +37,12 @@ def ssb_if_unfished(estimate: Estimate) -> Floats:
     stock = estimate.stock
     require_slots(stock, ("stock_n", "m"), "dynamic_ssb0")
     plus_group = bool(stock.attrs.get("plus_group", 1))
-    estimated = recent(stock, "stock_n", slice(None))
-    numbers, totals = estimated[0], []
+    recruits = plain(derived.recruits(stock), "year", "iter")
+    numbers, totals = recent(stock, "stock_n", slice(1))[0], []
     for row in range(len(labels_of(stock, "year"))):
         rows = slice(row, row + 1)
         m = recent(stock, "m", rows)[0]
         totals.append(Spawning.of(stock, rows).ssb(numbers, m, np.zeros(1)))
-        if row + 1 < len(estimated):
-            numbers = next_year(numbers, m, estimated[row + 1, 0], plus_group)
+        if row + 1 < len(recruits):
+            numbers = next_year(numbers, m, recruits[row + 1], plus_group)
     return np.stack(np.broadcast_arrays(*totals))

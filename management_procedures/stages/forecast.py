@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
-from pydantic import PositiveFloat, PositiveInt
+from pydantic import PositiveFloat
 
 from management_procedures.stages.outlook import Outlook, Spawning
 from mse.arithmetic.compiled import Floats
@@ -14,6 +14,7 @@ from mse.components.parameters import Range
 from mse.components.roles import Stage
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.limits import YearCount
 from mse.quantities.labels import labelled, plain
 from mse.quantities.units import BIOMASS, NUMBERS, RATE
 
@@ -33,11 +34,11 @@ class CatchForecast(Stage):
     >>> forecast = CatchForecast(recruitment_years=(1990, 1999), biology_years=5)
     """
 
-    recruitment_years: PositiveInt | Range = 10
+    recruitment_years: YearCount | Range = 10
     """Future recruitment is the geometric mean of these years'."""
-    selectivity_years: PositiveInt | Range = 3
+    selectivity_years: YearCount | Range = 3
     """Selectivity is the mean F at age of these years, scaled to a mean F of 1."""
-    biology_years: PositiveInt | Range = 3
+    biology_years: YearCount | Range = 3
     """Natural mortality, weights, maturity and discarding are the means of these years."""
     interim: Literal["tac", "recent_f"] = "tac"
     """Between the data and the advice, take the TAC in force or fish at the recent mean F."""

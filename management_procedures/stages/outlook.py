@@ -14,9 +14,18 @@ from mse.components.information import Estimate
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.loop.records import total_of
-from mse.quantities.averages import Years, biology_arrays, recent, rows_of
-from mse.quantities.labels import labels_of
-from mse.quantities.stock import fbar_ages_of, require_slots
+from mse.quantities import derived
+from mse.quantities.averages import (
+    Years,
+    fbar_of,
+    mean_biology,
+    mean_catches,
+    mean_fishing,
+    recent,
+    rows_of,
+)
+from mse.quantities.labels import labels_of, plain
+from mse.quantities.stock import require_slots
 
 
 @dataclass(frozen=True)
@@ -43,33 +52,29 @@ class Outlook:
     ) -> "Outlook":
         stock = _up_to_data_year(estimate, step)
         require_slots(stock, ("stock_n", "harvest", "m"), "a forecast at age")
-        biology = biology_arrays(stock, rows_of(stock, biology_years, "biology_years"), ("m",))
-        youngest = recent(stock, "stock_n", rows_of(stock, recruitment_years, "recruitment_years"))
+        rows = rows_of(stock, recruitment_years, "recruitment_years")
+        recruited = recent(stock, "stock_n", rows)[:, 0]
+        if derived.is_pooled(stock):
+            recruited = plain(estimate.recruits, "year", "iter")[rows]
         with np.errstate(divide="ignore", invalid="ignore"):
-            recruits = np.exp(ordered_mean(np.log(youngest[:, 0])))
-        first, last = np.subtract(fbar_ages_of(stock), labels_of(stock, "age")[0])
-        harvest = recent(stock, "harvest", slice(None))
-        fishing = ordered_mean(harvest[rows_of(stock, selectivity_years, "selectivity_years")])
-        recent_fbar = ordered_mean(fishing[first : last + 1])
-        if not recent_fbar.all():
-            # A closed fishery shows no selectivity; that of all years lets it open again.
-            fishing = np.where(recent_fbar == 0, ordered_mean(harvest), fishing)
-        selectivity = ratio(fishing, ordered_mean(fishing[first : last + 1]))
-        numbers, m = (recent(stock, slot, slice(-1, None))[0] for slot in ("stock_n", "m"))
+            recruits = np.exp(ordered_mean(np.log(recruited)))
+
+        rows = rows_of(stock, selectivity_years, "selectivity_years")
+        fishing, recent_fbar = mean_fishing(stock, rows)
+        selectivity = ratio(fishing, fbar_of(stock, fishing))
+        rows = rows_of(stock, biology_years, "biology_years")
+        catch_wt = mean_catches(stock, rows, selectivity > 0)["catch_wt"]
+
+        numbers, m, f = (recent(stock, s, slice(-1, None))[0] for s in ("stock_n", "m", "harvest"))
         plus_group = bool(stock.attrs.get("plus_group", 1))
-        numbers = baranov.next_year(numbers, m + harvest[-1], recruits, plus_group)
-        return cls(
-            numbers,
-            recruits,
-            biology["m"],
-            biology["catch_wt"],
-            selectivity,
-            recent_fbar,
-            plus_group,
-        )
+        numbers = baranov.next_year(numbers, m + f, recruits, plus_group)
+        m = mean_biology(stock, "m", rows)
+        return cls(numbers, recruits, m, catch_wt, selectivity, recent_fbar, plus_group)
 
     def catch_at(self, fbar: Floats) -> Floats:
-        return baranov.catch_weight(self.numbers, self.m, fbar * self.selectivity, self.catch_wt)
+        """NaN for a stock that was never fished, since nothing shows which fish would be taken."""
+        catch = baranov.catch_weight(self.numbers, self.m, fbar * self.selectivity, self.catch_wt)
+        return np.where(self.selectivity.any(axis=0) | (fbar == 0), catch, np.nan)
 
     def after(self, fbar: Floats) -> "Outlook":
         """The outlook a year later."""
@@ -104,7 +109,7 @@ class Spawning:
         """From the mean of each slot in some years."""
         require_slots(stock, ("stock_wt", "mat"), "SSB")
         weight, mature, m_spwn, harvest_spwn = (
-            ordered_mean(recent(stock, slot, rows)) if slot in stock.variables else np.zeros(1)
+            mean_biology(stock, slot, rows)
             for slot in ("stock_wt", "mat", "m_spwn", "harvest_spwn")
         )
         return cls(weight * mature, m_spwn, harvest_spwn)

@@ -15,6 +15,7 @@ from pydantic import AfterValidator, PlainValidator
 
 from mse.arithmetic.compiled import Floats
 from mse.errors import InputError
+from mse.limits import require_years
 from mse.quantities.construct import checked, quantity, require_within
 from mse.quantities.labels import aligned, labels_of, read_only, span
 from mse.quantities.stock import checked_stock
@@ -78,6 +79,7 @@ def _as_stock(value: Any) -> xr.Dataset:
 def _rising(pair: tuple[int, int]) -> tuple[int, int]:
     if pair[0] > pair[1]:
         raise InputError(f"the range {pair[0]}-{pair[1]} ends before it starts")
+    require_years(*pair, "the range")
     return pair
 
 

@@ -32,11 +32,14 @@ class _Verbs(Generic[Item]):
         start, end = years[0] if start is None else start, years[-1] if end is None else end
         if start > end:
             raise InputError(f"the window starts in {start}, after its end in {end}")
+        _load("limits").require_years(start, end, "the window")
         return self._item.reindex(year=np.arange(start, end + 1))
 
     def propagate(self, iters: int) -> Item:
         """`iters` independent copies, labelled from 1."""
-        item = self._item
+        item, limits = self._item, _load("limits")
+        limits.require_count("iters", iters, limits.MOST_ITERATIONS)
+        limits.require_room(item.nbytes // 8 * iters, "the copies")
         if item.sizes.get("iter", 1) > 1:
             raise InputError(f"cannot propagate: there are {item.sizes['iter']} iterations already")
         if "iter" in item.dims:
@@ -104,7 +107,7 @@ class StockVerbs(_Verbs[xr.Dataset]):
         return _load("quantities.derived").fbar(self._item, ages)
 
     def recruits(self) -> xr.DataArray:
-        """Numbers at the first age."""
+        """Numbers at the first age, less last year's survivors if it is also the plus group."""
         return _load("quantities.derived").recruits(self._item)
 
     def biomass(self) -> xr.DataArray:

@@ -1,10 +1,13 @@
 """Building quantities and indices from users' data, with their labels checked."""
 
+import math
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from mse.errors import InputError, unknown_name
+from mse.limits import require_room, require_years
 from mse.quantities.assembly import index_labels
 from mse.quantities.labels import DIMENSIONS, first_cell, span
 
@@ -29,6 +32,7 @@ def quantity(values: ArrayLike, units: str | None = None, **axes: ArrayLike) -> 
         expected = " × ".join(f"{n} ({dim})" for dim, n in zip(labels, shape, strict=True))
         given = " × ".join(map(str, data.shape))
         raise InputError(f"there are {given} values, but the labels give {expected or 'one'}")
+    require_room(math.prod(shape), "the quantity")
     attrs = {} if units is None else {"units": units}
     filled = np.broadcast_to(data, shape).copy()
     return checked(xr.DataArray(filled, labels, tuple(labels), attrs=attrs), "the quantity")
@@ -110,6 +114,7 @@ def index(values: xr.DataArray, start: float = 0.0, end: float = 1.0) -> xr.Data
     if not 0 <= start <= end <= 1:
         raise InputError(f"an index needs 0 ≤ start ≤ end ≤ 1, not start {start} and end {end}")
     years = values["year"].values
+    require_years(years[0], years[-1], "the index")
     values = values.reindex(year=np.arange(years[0], years[-1] + 1))
     require_consecutive(values, "the index")
     return values.assign_attrs(start=float(start), end=float(end))

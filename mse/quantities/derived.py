@@ -56,9 +56,23 @@ def weight_of(stock: xr.Dataset, total: str, prefix: str) -> xr.DataArray:
     return slots.sum_over_ages(np.where(numbers == 0, 0.0, numbers * slots[f"{prefix}_wt"]))
 
 
+def is_pooled(stock: xr.Dataset) -> bool:
+    """Whether its one age is a plus group, which holds survivors as well as recruits."""
+    return stock.sizes.get("age") == 1 and bool(stock.attrs.get("plus_group", 1))
+
+
 def recruits(stock: xr.Dataset) -> xr.DataArray:
+    """Numbers at the first age. In a pooled age, those less the survivors of the year before,
+    which for the first year is taken to have been like it."""
     slots = _Slots(stock, "recruits", "stock_n")
-    return slots.label(slots["stock_n"][0])
+    numbers = slots["stock_n"][0]
+    if is_pooled(stock) and {"year", "m", "harvest"} <= set(stock.variables):
+        survivors = numbers * np.exp(-slots["m"][0] - slots["harvest"][0])
+        if "year" in slots.dims:
+            axis = slots.dims.index("year")
+            survivors = survivors.take(np.arange(survivors.shape[axis]) - 1, axis, mode="clip")
+        numbers = np.maximum(numbers - survivors, 0.0)
+    return slots.label(numbers)
 
 
 def fbar(stock: xr.Dataset, ages: tuple[int, int] | None = None) -> xr.DataArray:

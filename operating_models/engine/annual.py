@@ -48,11 +48,15 @@ def annual_slots(year: Year) -> dict[str, Floats]:
             before = ordered_sum(rate[:season]) + rate[season] * share
             slots[name] = ratio(before, ordered_sum(rate), elapsed)
     mature = ratio(mean_at_age(spawning.numbers, rates.fecundity[None]), slots["stock_wt"])
-    if structure.shape[:2] != (1, 1) or len(structure.settlements) > 1:
+    event, *more_events = structure.settlements
+    too_young = not structure.spawns_when_settled(event)
+    if structure.shape[:2] != (1, 1) or more_events or (too_young and structure.is_pooled):
         lost = slots["m"] * slots["m_spwn"] + slots["harvest"] * slots["harvest_spwn"]
         spawners = slots["stock_n"] * np.exp(-lost) * slots["stock_wt"]
         mature = ratio(year.ssb_at_age, spawners, mature)
-    elif (event := structure.settlements[0]).season > season or structure.waits_for_spawning(event):
+        # Rounding must not take full maturity past 1, where no stock file may be.
+        mature = np.where(np.abs(mature - 1) < 1e-12, np.minimum(mature, 1.0), mature)
+    elif too_young:
         mature[event.age] = 0
     return {**slots, "mat": mature, **_catches(year)}
 
@@ -110,7 +114,13 @@ def _parts(rates: Rates) -> dict[str, tuple[Floats, Floats, Floats]]:
 
 
 def _typical_weight(rates: Rates, share: Floats, weight: Floats) -> Floats:
-    """The mean weight over seasons, fleets and morphs, for an age that happens not to be caught."""
+    """For an age that happens not to be caught: what the usual mix of fleets would catch, or
+    else the mean over seasons, fleets and morphs."""
     sources = (0, 1, 2)
     any_fish = ordered_sum(rates.catch_wt, sources) / np.prod(rates.catch_wt.shape[:3])
-    return ratio(ordered_sum(weight, sources), ordered_sum(share, sources), any_fish)
+    mean = ratio(ordered_sum(weight, sources), ordered_sum(share, sources), any_fish)
+    if weight.shape[:3] == (1, 1, 1):
+        return mean
+    lengths = np.reshape(rates.structure.season_lengths, (-1, 1, 1))
+    f = (rates.fleet_mix * lengths)[:, :, None, None] * rates.selectivity
+    return ratio(ordered_sum(f * weight, sources), ordered_sum(f * share, sources), mean)

@@ -1,5 +1,6 @@
 """One year's biology and fleets as plain arrays, and the years they are drawn from."""
 
+import dataclasses
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -9,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from mse.arithmetic.compiled import Floats, kernel_input
+from mse.arithmetic.sums import ordered_sum
 from mse.caching import cached_property
 from mse.components.parameters import Value
 from mse.errors import InputError
@@ -29,6 +31,8 @@ AXES = {
     "settlement": ("event", "area", "morph"),
     "movement": ("season", "area", "destination", "morph", "age"),
     "effort": ("season", "fleet"),
+    "effort_if_idle": ("season", "fleet"),
+    "usual_fishing": ("season", "fleet"),
     "catchability": ("season", "fleet", "area"),
     "selectivity": _BY_FLEET,
     "catch_wt": _BY_FLEET,
@@ -72,6 +76,24 @@ class Rates:
     landings_wt: Floats | None = None
     movement: Floats | None = None
     """The share of each area's fish that is in each destination when the next season starts."""
+
+    effort_if_idle: Floats | None = None
+    """How a fleet without reference effort fishes when it is given a catch or an F of its own."""
+    usual_fishing: Floats | None = None
+    """Effort × catchability over all areas when the fishery is open, if it is closed this year."""
+
+    @property
+    def fleet_mix(self) -> Floats:
+        """By [season, fleet, iter]: how much of the fishing each does, even in a closed year."""
+        own = self.effort * ordered_sum(self.catchability, 2)
+        return own if self.usual_fishing is None else self.usual_fishing
+
+    @cached_property
+    def with_idle_fleets(self) -> "Rates":
+        if self.effort_if_idle is None:
+            return self
+        effort = np.where(self.effort.any(axis=0), self.effort, self.effort_if_idle)
+        return dataclasses.replace(self, effort=kernel_input(effort), effort_if_idle=None)
 
     @cached_property
     def fishes(self) -> NDArray[np.bool_]:

@@ -39,6 +39,9 @@ class Structure:
     """Recruits counted in year y come from the SSB of year y − lag."""
     settlements: tuple[Settlement, ...] = (Settlement(),)
     plus_group: bool = True
+    recruits_spawn: bool = False
+    """Without a lag, recruits are part of the SSB that makes them, as an assessment's SSB has it.
+    Only for one season, area and morph."""
     pope: bool = False
     """Fishing is a mid-season pulse, and effort × catchability × selectivity the share taken."""
 
@@ -58,8 +61,13 @@ class Structure:
                 )
 
     def waits_for_spawning(self, event: Settlement) -> bool:
-        """Whether the event's fish come from this year's spawning, and so are no part of it."""
+        """Whether the event's fish come from this year's spawning."""
         return self.recruitment_lag + event.delay == 0
+
+    def spawns_when_settled(self, event: Settlement) -> bool:
+        """Whether the event's fish are part of the SSB of the year in which they settle."""
+        in_time = event.season <= self.spawning_season and not self.waits_for_spawning(event)
+        return in_time or self.recruits_spawn
 
     @cached_property
     def eventful_seasons(self) -> frozenset[int]:
@@ -83,6 +91,11 @@ class Structure:
         return len(self.areas), len(self.sex_of_morph), len(self.ages)
 
     @property
+    def is_pooled(self) -> bool:
+        """Whether the one age is a plus group, which holds survivors as well as recruits."""
+        return self.plus_group and len(self.ages) == 1
+
+    @property
     def fbar_slice(self) -> slice:
         return slice(self.fbar_ages[0] - self.ages[0], self.fbar_ages[1] - self.ages[0] + 1)
 
@@ -92,4 +105,5 @@ class Structure:
         age, season = min((event.age, event.season) for event in self.settlements)
         present = np.ones((len(self.season_lengths), len(self.ages)), dtype=bool)
         present[:, :age] = present[:season, age] = False
+        present[:, -1] |= self.plus_group
         return present

@@ -11,11 +11,13 @@ from mse.arithmetic.sums import ordered_mean, ordered_sum, ratio
 from mse.caching import cached_property
 from operating_models.engine import kernels
 from operating_models.engine.rates import Rates
+from operating_models.engine.solver import solve_multipliers
 
 Recruit = Callable[[Floats], Floats]
 """From the SSB of the parents to the year's recruits, each by iteration."""
 
 _NONE = np.empty(0)
+_HIGHEST_SSB = np.array([[1e30]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +89,16 @@ class Simulator:
         progress = self._settled(season, progress, from_this_spawning=False)
         if season == structure.spawning_season:
             numbers, cohorts, _, _ = progress
-            ssb_at_age = kernels.total_at_age(numbers, spawning_output(self._rates, mortality))
+            output = spawning_output(self._rates, mortality)
+            ssb_at_age = kernels.total_at_age(numbers, output)
             ssb = ordered_sum(ssb_at_age)
-            cohorts += () if structure.recruitment_lag else (self._recruit(ssb),)
+            if not structure.recruitment_lag:
+                if structure.recruits_spawn and (own := output[0, 0, 0]).any():
+                    cohorts += (recruits_that_spawn(self._recruit, ssb, own),)
+                    ssb_at_age = stacked([ssb_at_age[0] + own * cohorts[-1], *ssb_at_age[1:]])
+                    ssb = ordered_sum(ssb_at_age)
+                else:
+                    cohorts += (self._recruit(ssb),)
             progress = _Progress(numbers, cohorts, ssb_at_age, ssb)
         return self._settled(season, progress, from_this_spawning=True)
 
@@ -118,6 +127,18 @@ def spawning_output(rates: Rates, mortality: kernels.Mortality) -> Floats:
     season = rates.structure.spawning_season
     natural = rates.m[season] * rates.structure.season_lengths[season] * rates.m_before_spawning
     return rates.fecundity * np.exp(-natural - mortality.fishing * rates.f_before_spawning)
+
+
+def recruits_that_spawn(recruit: Recruit, older_ssb: Floats, own_output: Floats) -> Floats:
+    """R = recruit(S), where S = older_ssb + R·own_output counts the recruits' own spawning."""
+
+    def attempt(ssb: Floats) -> tuple[Floats, Floats]:
+        recruits = recruit(ssb[0])
+        return ratio(ssb, older_ssb + own_output * recruits), recruits
+
+    # A stock that spawns only at its first age would stay at the root S = 0.
+    start = older_ssb + own_output * recruit(np.where(older_ssb > 0, older_ssb, own_output))
+    return solve_multipliers(attempt, 1.0 * (start[None] > 0), start[None], _HIGHEST_SSB)[2]
 
 
 def _with_settlers(numbers: Floats, age: int, settlers: Floats, copy: bool) -> Floats:

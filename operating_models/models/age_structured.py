@@ -4,30 +4,32 @@ import dataclasses
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 
 from mse.components.information import Truth
 from mse.components.parameters import Fraction, NonNegative, Range, Value
 from mse.components.step import Step
 from mse.errors import InputError, located
+from mse.limits import Lag, require_room
 from mse.loop.random import RandomStreams
 from operating_models.biology.growth import VonBertalanffy
 from operating_models.biology.movement import Movement
-from operating_models.biology.ogives import FractionOrOgive
+from operating_models.biology.ogives import FractionOrOgive, Ogive
 from operating_models.conditioning.status import Status
 from operating_models.engine.rates import Rates
 from operating_models.engine.structure import Settlement, Structure
 from operating_models.engine.truth import truth_of
 from operating_models.models.base import EngineModel
 from operating_models.models.dynamics import ModelDynamics
-from operating_models.models.fleet import Closure, Fleet
+from operating_models.models.fleet import MOST_SEASONS, Closure, Fleet, Season
 from operating_models.models.history import GivenCatches, given_numbers, simulate_past
 from operating_models.models.population import Population
 from operating_models.parameters.shares import require_known, require_whole
 from operating_models.recruitment.curves import StockRecruit
 from operating_models.recruitment.deviances import Deviances, GivenDeviances
 
-TimeOfYear = Annotated[float, Field(ge=0, lt=1)]
+TimeOfYear = Annotated[float, Field(ge=0, le=1)]
+_MOST_AGE = _MOST_AREAS = _MOST_FLEETS = 1000
 
 
 class AgeStructured(EngineModel):
@@ -46,7 +48,9 @@ class AgeStructured(EngineModel):
     """
 
     ages: Range
-    """The first age and the plus group."""
+    """The first and last age."""
+    plus_group: bool = True
+    """Whether fish stay in the last age. Otherwise they die at the end of it."""
     years: Range
     """The first and last historical year."""
     fbar_ages: Range
@@ -56,19 +60,21 @@ class AgeStructured(EngineModel):
     """In kg at the start of each season; by default from `growth`."""
     growth: VonBertalanffy | None = None
     mat: FractionOrOgive
-    fleets: Annotated[dict[str, Fleet], Field(min_length=1)]
+    fleets: Annotated[dict[str, Fleet], Field(min_length=1, max_length=_MOST_FLEETS)]
     closures: tuple[Closure, ...] = ()
     recruitment: StockRecruit
     deviances: Deviances = GivenDeviances()
-    recruitment_lag: NonNegativeInt | None = None
-    """Years from spawning to recruitment; by default the first age."""
-    season_lengths: Annotated[tuple[PositiveFloat, ...], Field(min_length=1)] = (1.0,)
+    recruitment_lag: Lag | None = None
+    """Years from spawning to recruitment; by default the curve's, or else the first age."""
+    season_lengths: Annotated[
+        tuple[PositiveFloat, ...], Field(min_length=1, max_length=MOST_SEASONS)
+    ] = (1.0,)
     """In years. Seasons are labelled from 1."""
     spawning_time: TimeOfYear = 0.0
-    """As a fraction of the year."""
-    recruitment_season: int | dict[int, Fraction] = 1
+    """As a fraction of the year, from 0 to 1."""
+    recruitment_season: Season | dict[Season, Fraction] = 1
     """The season at whose start recruits arrive, or the share that arrives in each."""
-    areas: Annotated[tuple[str, ...], Field(min_length=1)] = ("all",)
+    areas: Annotated[tuple[str, ...], Field(min_length=1, max_length=_MOST_AREAS)] = ("all",)
     recruitment_area: str | dict[str, Fraction] | None = None
     """The area in which they arrive, or the share in each. Needed if there are several."""
     movement: Movement | None = None
@@ -80,7 +86,8 @@ class AgeStructured(EngineModel):
     divided among areas and sexes as in the unfished stock. By default the start is in
     equilibrium."""
     initial_effort: NonNegative = 0.0
-    """The effort of that equilibrium, as a multiple of the first year's. 0 is unfished."""
+    """The effort of that equilibrium, as a multiple of the first year's, which for a fleet with
+    a given `catch` is the effort that takes it. 0 is unfished."""
     catch_shortfall: Literal["refuse", "allow"] = "refuse"
     """What happens if a fleet's historical `catch` cannot be taken within `max_f`."""
     status: Status | None = None
@@ -90,6 +97,12 @@ class AgeStructured(EngineModel):
     def _parts_agree(self) -> Self:
         if self.stock_wt is None and self.growth is None:
             raise InputError("give stock_wt or growth")
+        if self.stock_wt is not None and self.growth is not None and not self._uses_length:
+            raise InputError("growth has no effect with stock_wt, unless some curve is by length")
+        if not 0 <= self.ages[0] <= self.ages[1] <= _MOST_AGE:
+            raise InputError(f"ages must be from 0 to {_MOST_AGE}, not {self.ages}")
+        cells = len(self.season_lengths) * len(self.areas) * (self.ages[1] - self.ages[0] + 1)
+        require_room(cells * max(len(self.fleets), len(self.areas)), "one year of the model")
         if self.initial_n is not None and np.any(self.initial_effort):
             raise InputError("initial_effort has no effect with initial_n")
         if len(set(self.areas)) < len(self.areas):
@@ -108,6 +121,29 @@ class AgeStructured(EngineModel):
                 self.status._adjustables(first)
         return self
 
+    @property
+    def _uses_length(self) -> bool:
+        fleets = self.fleets.values()
+        curves = [self.mat, *(f.selectivity for f in fleets), *(f.retention for f in fleets)]
+        return any(isinstance(curve, Ogive) and curve.by == "length" for curve in curves)
+
+    def _input_warnings(self) -> list[str]:
+        first = self._of_first_iteration()
+        dynamics, found = first._dynamics(), self.recruitment._lag_warnings(self.recruitment_lag)
+        structure, mature = dynamics.structure, dynamics.first_maturity[:, 0].max()
+        if mature >= 0.01 and not structure.recruitment_lag and not structure.is_pooled:
+            found.append(
+                f"mat is {mature:.2g} at age {self.ages[0]}, but those fish come from that year's "
+                "spawning and are no part of its SSB. To count them, set recruitment_lag=1."
+            )
+        is_idle = [fleet._is_idle_in(self.years[1]) for fleet in first.fleets.values()]
+        if all(is_idle) and not dynamics.fleets.has_future.any():
+            found.append(
+                f"No fleet fishes in {self.years[1]}, so the reference effort is that of the last "
+                "year with fishing. To choose it, give the fleets effort for the years after."
+            )
+        return found
+
     def _lived_history(self, step: Step) -> tuple[Truth, Population]:
         if self.status is not None:
             with located("status"):
@@ -116,16 +152,20 @@ class AgeStructured(EngineModel):
         past = simulate_past(self, step)
         if self.catch_shortfall == "refuse" and past.shortfall.any():
             row, column = np.argwhere(past.shortfall)[0]
+            sustained = row == 0 and np.any(self.initial_effort)
+            limit = (
+                "in the best equilibrium that initial_effort allows" if sustained else "at max_f"
+            )
             raise InputError(
                 f"the fleets' catch of {self.years[0] + row} cannot be taken in iteration "
-                f"{step.iters[column]}: {past.shortfall[row, column]:.0%} is left at max_f. "
+                f"{step.iters[column]}: {past.shortfall[row, column]:.0%} is left {limit}. "
                 "Make the stock larger, or set catch_shortfall to 'allow'"
             )
         return truth_of(past.years, self.years[0], step.iters, past.unfished_ssb), past.population
 
     def _in_reference_year(self, population: Population) -> Population:
         dynamics: Any = population.dynamics
-        typical = dataclasses.replace(population, dynamics=dynamics.without_year_noise())
+        typical = dataclasses.replace(population, dynamics=dynamics.for_reference_points())
         return super()._in_reference_year(typical)
 
     def _of_first_iteration(self) -> Self:
@@ -142,7 +182,8 @@ class AgeStructured(EngineModel):
         """The spawning season, and the fraction of it that has passed by then."""
         starts = np.cumsum([0, *self.season_lengths[:-1]])
         season = int(np.searchsorted(starts, self.spawning_time + 1e-12, side="right")) - 1
-        return season, max(0.0, self.spawning_time - starts[season]) / self.season_lengths[season]
+        passed = (self.spawning_time - starts[season]) / self.season_lengths[season]
+        return season, min(max(passed, 0.0), 1.0)
 
     def _recruitment_shares(self, dim: str) -> dict[Any, Value]:
         given = getattr(self, f"recruitment_{dim}")
@@ -164,7 +205,8 @@ class AgeStructured(EngineModel):
             sex_of_morph=("both",) if self.female_share is None else ("female", "male"),
             season_lengths=self.season_lengths,
             spawning_season=self._spawning()[0],
-            recruitment_lag=self.ages[0] if self.recruitment_lag is None else self.recruitment_lag,
+            recruitment_lag=self.recruitment._lag_in_model(self.recruitment_lag, self.ages[0]),
+            plus_group=self.plus_group,
             settlements=tuple(
                 Settlement(season - 1) for season in sorted(self._recruitment_shares("season"))
             ),

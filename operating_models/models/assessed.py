@@ -1,12 +1,13 @@
 """An operating model that carries on from an assessed stock."""
 
+import dataclasses
 from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from pydantic import NonNegativeInt, PositiveInt, model_validator
+from pydantic import model_validator
 
 from mse.arithmetic.baranov import next_year
 from mse.arithmetic.compiled import Floats
@@ -15,22 +16,31 @@ from mse.components.information import LazyQuantities, Truth
 from mse.components.parameters import Range, StockInput
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.limits import Lag, YearCount
 from mse.quantities import averages
+from mse.quantities.averages import DISCARDING, Years
 from mse.quantities.construct import require_within
-from mse.quantities.labels import DIMENSIONS, labelled_dataset, labels_of, plain, span, variable
+from mse.quantities.labels import (
+    DIMENSIONS,
+    labelled,
+    labelled_dataset,
+    labels_of,
+    plain,
+    span,
+    variable,
+)
 from mse.quantities.stock import SLOT_UNITS, fbar_ages_of, require_slots, with_fbar_ages
 from mse.quantities.units import BIOMASS, FRACTION
 from operating_models.engine.equilibrium import unfished_per_recruit
 from operating_models.engine.rates import Dynamics
 from operating_models.engine.structure import Structure
-from operating_models.engine.year import State, stacked
+from operating_models.engine.year import State, recruits_that_spawn, stacked
 from operating_models.models.base import EngineModel
 from operating_models.models.population import Population
 from operating_models.recruitment.curves import StockRecruit
 from operating_models.recruitment.deviances import Deviances, GivenDeviances
 
 _NEEDED = ("stock_n", "harvest", "m", "stock_wt", "mat", "catch_n", "catch_wt")
-_DISCARDING = ("landings_n", "landings_wt", "discards_n", "discards_wt")
 _TOTALS = ("ssb", "recruits", "fbar", "catch", "biomass")
 _AT_AGE = ("age", "year", "iter")
 
@@ -39,7 +49,7 @@ class AssessedStock(EngineModel):
     """An annual stock whose history is an assessment, exactly as it stands.
 
     The future has the mean biology, discarding and F at age of the last years. That mean F is
-    the reference effort.
+    the reference effort. After a moratorium, it is that of the last years with fishing.
 
     >>> from operating_models import MeanRecruitment, bigeye
     >>> model = AssessedStock(stock=bigeye().hindcast(), recruitment=MeanRecruitment(r0=60_000))
@@ -51,11 +61,11 @@ class AssessedStock(EngineModel):
     deviances: Deviances = GivenDeviances()
     fbar_ages: Range | None = None
     """By default the stock's own."""
-    recruitment_lag: NonNegativeInt | None = None
-    """Years from spawning to the first age; by default that age."""
-    biology_years: PositiveInt | Range = 3
+    recruitment_lag: Lag | None = None
+    """Years from spawning to the first age; by default the curve's, or else that age."""
+    biology_years: YearCount | Range = 3
     """The last so many years, or a first and last year, to average biology over."""
-    selectivity_years: PositiveInt | Range = 3
+    selectivity_years: YearCount | Range = 3
     """The same for F at age."""
 
     @model_validator(mode="after")
@@ -73,24 +83,54 @@ class AssessedStock(EngineModel):
             raise InputError(
                 f"a recruitment lag of {self._lag} needs more years than {span(past.year)}"
             )
+        if self.reference_year is not None and self.reference_year < past["year"][0]:
+            raise InputError(
+                f"reference_year is {self.reference_year}, but the stock covers {span(past.year)}"
+            )
+        if isinstance(self.selectivity_years, tuple) and self._closed_years:
+            raise InputError(
+                "harvest is 0 throughout selectivity_years, so it gives no selectivity"
+            )
         _ = self._future
         return self
+
+    def _input_warnings(self) -> list[str]:
+        found = self.recruitment._lag_warnings(self.recruitment_lag)
+        if self._closed_years:
+            found.append(
+                f"There was no fishing in {self._closed_years}, so selectivity and the "
+                "reference effort are those of the last years with fishing. To choose them, set "
+                "selectivity_years."
+            )
+        return found
+
+    @property
+    def _closed_years(self) -> str | None:
+        """`selectivity_years`, if some iteration has no fishing in them."""
+        rows = averages.rows_of(self._past, self.selectivity_years, "selectivity_years")
+        _, fbar = averages.mean_fishing(self._past, rows)
+        return None if fbar.all() else span(labels_of(self._past, "year")[rows])
 
     @property
     def _lag(self) -> int:
         first_age = int(labels_of(self.stock, "age")[0])
-        return first_age if self.recruitment_lag is None else self.recruitment_lag
+        return self.recruitment._lag_in_model(self.recruitment_lag, first_age)
 
     @cached_property
     def _past(self) -> xr.Dataset:
         """Every slot at age by age and year, with its totals."""
         stock = self.stock
         stock = with_fbar_ages(stock, self.fbar_ages or fbar_ages_of(stock))
-        discards = _DISCARDING if all(slot in stock for slot in _DISCARDING) else ()
+        discards = DISCARDING if all(slot in stock for slot in DISCARDING) else ()
         axes = {str(dim): labels_of(stock, dim) for dim in stock.dims}
         slots = {}
         for slot in (*_NEEDED, *discards, "harvest_spwn", "m_spwn"):
             values = plain(stock.variables.get(slot, 0.0), *_AT_AGE)
+            if slot in ("catch_wt", *DISCARDING) and np.isnan(values).any():
+                # Files often leave a blank where nothing was caught.
+                caught = slot.replace("_wt", "_n") if slot.endswith("_wt") else "catch_n"
+                nothing = (plain(stock.variables[n], *_AT_AGE) == 0 for n in (caught, "catch_n"))
+                values = np.where(np.isnan(values) & np.logical_or(*nothing), 0.0, values)
             shape = (len(axes["age"]), len(axes["year"]), values.shape[-1])
             slots[slot] = variable(np.broadcast_to(values, shape), _AT_AGE, SLOT_UNITS[slot])
         at_age = labelled_dataset(slots, stock.attrs, **axes)
@@ -100,30 +140,38 @@ class AssessedStock(EngineModel):
 
     @cached_property
     def _future(self) -> dict[str, xr.DataArray]:
+        return self._means(self.biology_years, self.selectivity_years, "biology_years")
+
+    def _means(self, of_biology: Years, of_fishing: Years, name: str) -> dict[str, xr.DataArray]:
+        """The engine's rates, from the means of those years."""
         past = self._past
-        biology = averages.biology(past, self.biology_years, "biology_years")
-        fishing = averages.mean_of(past["harvest"], self.selectivity_years, "selectivity_years")
-        first, last = np.subtract(fbar_ages_of(past), labels_of(past, "age")[0])
-        if not (plain(fishing, "age", "iter")[first : last + 1].sum(axis=0) > 0).all():
-            raise InputError(
-                "harvest is 0 throughout selectivity_years, so it gives no selectivity"
-            )
-        future = {
-            "m": biology["m"],
-            "stock_wt": biology["stock_wt"],
-            "fecundity": biology["stock_wt"] * biology["mat"],
-            "m_before_spawning": biology["m_spwn"],
-            "f_before_spawning": biology["harvest_spwn"],
+        rows = averages.rows_of(past, of_fishing, "selectivity_years")
+        fishing, _ = averages.mean_fishing(past, rows)
+        if not averages.fbar_of(past, fishing).all():
+            raise InputError("harvest is 0 in every year, so it gives no selectivity")
+        rows = averages.rows_of(past, of_biology, name)
+        mean = partial(averages.mean_biology, past, rows=rows)
+        means = {
+            "m": mean("m"),
+            "stock_wt": mean("stock_wt"),
+            "fecundity": mean("stock_wt") * mean("mat"),
+            "m_before_spawning": mean("m_spwn"),
+            "f_before_spawning": mean("harvest_spwn"),
             "selectivity": fishing,
-            **{
-                n: biology[n]
-                for n in ("catch_wt", "landed_fraction", "landings_wt")
-                if n in biology
-            },
+            **averages.mean_catches(past, rows, fishing > 0),
         }
-        for name, values in future.items():
-            require_within(values, f"the mean {name} of biology_years")
-        return future
+        iters = labels_of(past, "iter") if "iter" in past.dims else [1]
+        rates = {n: labelled(v, age=labels_of(past, "age"), iter=iters) for n, v in means.items()}
+        for part, values in rates.items():
+            require_within(values, f"the mean {part} of {name}")
+        return rates
+
+    def _in_reference_year(self, population: Population) -> Population:
+        year, dynamics = self.reference_year, population.dynamics
+        if year is not None and year < population.year:
+            rates = self._means((year, year), (year, year), "reference_year")
+            dynamics = Dynamics(dynamics.structure, dynamics.iters, rates)
+        return super()._in_reference_year(dataclasses.replace(population, dynamics=dynamics))
 
     def _lived_history(self, step: Step) -> tuple[Truth, Population]:
         past = self._past
@@ -132,6 +180,7 @@ class AssessedStock(EngineModel):
             fbar_ages=fbar_ages_of(past),
             recruitment_lag=self._lag,
             plus_group=bool(past.attrs.get("plus_group", 1)),
+            recruits_spawn=True,
         )
         future = self._future
         dynamics, reference = Dynamics(structure, step.iters, future), future["selectivity"]
@@ -144,11 +193,12 @@ class AssessedStock(EngineModel):
             next_year(numbers, m + f, np.zeros(1), structure.plus_group)[None, None],
             past_ssb=tuple(ssb[len(ssb) - self._lag :]),
         )
-        rates = dynamics.in_year(year)
-        spr = unfished_per_recruit(rates).ssb
+        spr = self.recruitment._unfished_spr(unfished_per_recruit(dynamics.in_year(year)).ssb)
         unfished_ssb, unfished = self._unfished(past, structure, spr, step.iters)
+        last, usual = (averages.fbar_of(past, x) for x in (f, plain(reference, "age", "iter")))
+        effort = (last / usual)[None, None]
         population = Population(
-            dynamics, year, state, self.recruitment, self.deviances, spr, rates.effort, unfished
+            dynamics, year, state, self.recruitment, self.deviances, spr, effort, unfished
         )
         recipes = {name: partial(_detail, past, reference, name) for name in _DETAIL_AXES}
         slots = {str(name): item for name, item in past.data_vars.variables.items()}
@@ -168,22 +218,33 @@ class AssessedStock(EngineModel):
             plain(past.variables[slot], "year", "age", "iter")
             for slot in ("stock_n", "m", "m_spwn", "stock_wt", "mat")
         )
-        fished_ssb, lag = plain(past.variables["ssb"], "year", "iter"), self._lag
-        output = weight * mat * np.exp(-m * m_spwn)
+        fished_ssb, recruited = (
+            plain(past.variables[n], "year", "iter") for n in ("ssb", "recruits")
+        )
+        output, lag = weight * mat * np.exp(-m * m_spwn), self._lag
         is_recruit = (np.arange(len(m[0])) == 0)[:, None]
-        older = assessed[0] * ~is_recruit
+        older = assessed[0] - recruited[0] * is_recruit
         ssb: list[Floats] = []
         for row, year in enumerate(labels_of(past, "year").tolist()):
-            recruits, of_older = assessed[row, 0], ordered_sum(older * output[row])
+            recruits, of_older = recruited[row], ordered_sum(older * output[row])
             if row >= lag:
                 curve = self.recruitment._in_year(year, iters, earliest=True)
-                parents = ssb[row - lag] if lag else of_older
                 expected = curve.recruits(fished_ssb[row - lag], spr)
-                recruits = recruits * ratio(curve.recruits(parents, spr), expected, 1.0)
+                recruit = partial(_as_assessed, curve, spr, recruits, expected)
+                if lag:
+                    recruits = recruit(ssb[row - lag])
+                else:
+                    recruits = recruits_that_spawn(recruit, of_older, output[row, 0])
             ssb.append(of_older + recruits * output[row, 0])
             numbers = older + recruits * is_recruit
             older = next_year(numbers, m[row], np.zeros(1), structure.plus_group)
         return ssb, State(older[None, None], past_ssb=tuple(ssb[len(ssb) - lag :]))
+
+
+def _as_assessed(
+    curve: StockRecruit, spr: Floats, assessed: Floats, expected: Floats, ssb: Floats
+) -> Floats:
+    return assessed * ratio(curve.recruits(ssb, spr), expected, 1.0)
 
 
 _ONE = {"fleet": ["all"], "season": [1], "area": ["all"], "sex": ["both"]}

@@ -4,6 +4,7 @@ Arrays here are by [season, area, sex, age, iter] until they are packed for the 
 """
 
 import copy
+import dataclasses
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -52,7 +53,8 @@ class ModelDynamics:
         self._last_change = max(part.last_change for part in self._parts.values())
         self._by_cohort = model.growth is not None and model.growth.k_varies_by == "cohort"
         self._latest: dict[str, tuple[Any, Any]] = {}
-        self._first_maturity = _Biology(self, self.first_year).maturity
+        self._always_open = False
+        self.first_maturity = _Biology(self, self.first_year).maturity
 
     def __deepcopy__(self, memo: Any) -> "ModelDynamics":
         # Nothing here changes, so procedures can share it.
@@ -62,12 +64,17 @@ class ModelDynamics:
         """These dynamics with every cohort growing at the mean rate, as equilibria need."""
         return self._with(_random=None) if self._by_cohort and self._random else self
 
-    def with_effort_scaled(self, scale: Floats) -> "ModelDynamics":
-        return self._with(fleets=self.fleets.scaled(scale))
+    def for_reference_points(self) -> "ModelDynamics":
+        """These need fleets that fish, even if the fishery is closed in their year."""
+        return self.without_year_noise()._with(_always_open=True)
+
+    def after_history(self, efforts: list[Floats], scales: list[Floats]) -> "ModelDynamics":
+        return self._with(fleets=self.fleets.after_history(efforts, scales))
 
     def _with(self, **changes: Any) -> "ModelDynamics":
         other = copy.copy(self)
-        vars(other).update(changes, _latest={})
+        kept = () if "_random" in changes else self._latest.keys() & {"fish"}
+        vars(other).update(changes, _latest={name: self._latest[name] for name in kept})
         return other
 
     def in_year(self, year: int) -> Rates:
@@ -78,12 +85,26 @@ class ModelDynamics:
 
         def rates() -> Rates:
             arrays, occupancy = self._cached("fish", fish_year, lambda: self._fish(fish_year))
-            effort, catchability = self.fleets.in_year(fleet_year)
+            fleets = self.fleets
+            fishing = fleets.in_nearest_open_year if self._always_open else fleets.in_year
+            effort, catchability = fishing(fleet_year)
             catchability = _over_areas(catchability, occupancy, axis=2)
             packed = self._packed(effort=effort, catchability=catchability)
-            return Rates(self.structure, **arrays, **packed)
+            if (if_idle := fleets.effort_if_idle(fleet_year)) is not None:
+                packed |= self._packed(effort_if_idle=if_idle)
+            own = Rates(self.structure, **arrays, **packed)
+            return self.with_usual_fishing(own, fleet_year, effort) if fleets.knows_past else own
 
         return self._cached("rates", (fish_year, fleet_year), rates)
+
+    def with_usual_fishing(self, rates: Rates, year: int, effort: Floats) -> Rates:
+        """`rates`, with the fleets of the nearest open year wherever `effort` catches nothing."""
+        is_open = (effort[:, :, None] * rates.catchability).any(axis=(0, 1, 2))
+        if is_open.all():
+            return rates
+        effort, catchability = self.fleets.in_nearest_open_year(year)
+        usual = np.where(is_open, rates.fleet_mix, effort * ordered_sum(catchability, 2))
+        return dataclasses.replace(rates, usual_fishing=usual)
 
     def _cached(self, name: str, key: Any, compute: Callable[[], Any]) -> Any:
         latest = self._latest.get(name)
@@ -97,7 +118,7 @@ class ModelDynamics:
         arrays, occupancy = fish.gear(), None
         if (movement := fish.get("movement")) is not None:
             with located("movement"):
-                arrays["movement"] = movement._matrix(structure, self._first_maturity)
+                arrays["movement"] = movement._matrix(structure, self.first_maturity)
                 occupancy = movement._occupancy(structure)
         female = np.array([sex != "male" for sex in structure.sex_of_morph])[:, None, None]
         mixed = None if occupancy is None else occupancy[:, None, None]

@@ -2,6 +2,7 @@
 
 import copy
 import sys
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -19,7 +20,9 @@ if TYPE_CHECKING:
 
 class EffortAndCatchability:
     def __init__(self, model: "AgeStructured", structure: Structure, read: Reader) -> None:
-        self._first_year, self._scale = read.first_year, np.ones(1)
+        self._first_year, self._last_year = model.years
+        self._past: list[Floats] = []
+        self._scales: list[Floats] = []
         self._effort, self._catchability, self._creep, self._closures = [], [], {}, []
         for row, (name, fleet) in enumerate(model.fleets.items()):
             place = f"fleets.{name}."
@@ -38,16 +41,65 @@ class EffortAndCatchability:
                 self._closures.append((closure, closure._cells(structure), compliance_by_year))
             changes.append(compliance_by_year.last_change)
             changes += [closure.first_year or 0, (closure.last_year or 0) + 1]
+        self._settled = max(*changes, self._last_year + 1)
         self.last_change = sys.maxsize if self._creep else max(changes)
+        self.has_future = np.array([[part.last_change > self._last_year] for part in self._effort])
+        """By [fleet, 1]: whether its effort is given for years after the history."""
 
-    def scaled(self, scale: Floats) -> Self:
-        """With effort multiplied by `scale`, which is by [season, fleet, iter]."""
+    def after_history(self, efforts: list[Floats], scales: list[Floats]) -> Self:
+        """With each historical year's effort, and the scale on it that took the given catches."""
         other = copy.copy(self)
-        other._scale = scale
+        other._past, other._scales = efforts, scales
+        other.last_change = max(self.last_change, self._last_year + 1)
         return other
+
+    @property
+    def knows_past(self) -> bool:
+        return bool(self._past)
 
     def in_year(self, year: int) -> tuple[Floats, Floats]:
         """Effort by [season, fleet, iter], and catchability by [season, fleet, area, iter]."""
+        if not self._past:
+            effort = self._given_effort(year)
+        elif year <= self._last_year:
+            effort = self._past[year - self._first_year]
+        else:
+            effort = self._reference_effort(year)
+        return effort, self._open_catchability(year)
+
+    def in_nearest_open_year(self, year: int) -> tuple[Floats, Floats]:
+        """The same, but where no fleet fishes, as they did before or will do once they can."""
+        effort, catchability = self.in_year(year)
+        earlier = range(year - 1, self._first_year - 1, -1) if year <= self._last_year else ()
+        for other in (*earlier, *range(year + 1, self._settled + 1)):
+            is_open = (effort[:, :, None] * catchability).any(axis=(0, 1, 2))
+            if is_open.all():
+                break
+            effort, catchability = map(
+                partial(np.where, is_open), (effort, catchability), self.in_year(other)
+            )
+        return effort, catchability
+
+    def effort_if_idle(self, year: int) -> Floats | None:
+        """How each fleet last fished, if any was idle at the end of the history."""
+        if not self._past or year <= self._last_year or self._past[-1].any(axis=0).all():
+            return None
+        return _latest(self._past, 0, self._given_effort(year)) * ~self.has_future
+
+    def _given_effort(self, year: int) -> Floats:
+        return _by_fleet([part.at(year) for part in self._effort])[:, :, 0]
+
+    def _reference_effort(self, year: int) -> Floats:
+        given, scale = self._given_effort(year), self._scales[-1]
+        if not scale.any(axis=0).all():
+            # A catch of 0 must not cancel the effort that a fleet is given for the future.
+            scale = np.where(self.has_future, _latest(self._scales, 0, np.ones(1)), scale)
+        effort = given * scale
+        if self.has_future.any() or effort.any(axis=(0, 1)).all():
+            return effort
+        return np.where(effort.any(axis=(0, 1)), effort, _latest(self._past, (0, 1), given))
+
+    def _open_catchability(self, year: int) -> Floats:
         by_fleet = [part.at(year) for part in self._catchability]
         for row, creep in self._creep.items():
             for earlier in range(self._first_year + 1, min(year, creep.last_change) + 1):
@@ -59,8 +111,15 @@ class EffortAndCatchability:
         for closure, cells, compliance in self._closures:
             if closure._covers(year):
                 still_open = np.minimum(still_open, 1 - cells * compliance.at(year)[:, 0, :, :])
-        effort = _by_fleet([part.at(year) for part in self._effort])[:, :, 0]
-        return effort * self._scale, catchability * still_open
+        return catchability * still_open
+
+
+def _latest(by_year: list[Floats], axis: int | tuple[int, ...], otherwise: Floats) -> Floats:
+    """The values of the last year in which they are not all 0 along `axis`."""
+    latest = otherwise
+    for values in by_year:
+        latest = np.where(values.any(axis=axis), values, latest)
+    return latest
 
 
 def _by_fleet(arrays: list[Floats]) -> Floats:

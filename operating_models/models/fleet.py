@@ -1,17 +1,21 @@
 """The fleets of an age-structured model, and the closures that keep them out."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from mse.arithmetic.compiled import Floats
 from mse.components.base import Component
 from mse.components.parameters import Fraction, NonNegative, Value, between
 from mse.errors import InputError
+from mse.limits import CalendarYear
 from operating_models.biology.ogives import FractionOrOgive, NonNegativeOrOgive
 from operating_models.engine.structure import Structure
 from operating_models.parameters.shares import require_known
+
+MOST_SEASONS = 366
+Season = Annotated[int, Field(le=MOST_SEASONS)]
 
 
 class Fleet(Component):
@@ -30,7 +34,8 @@ class Fleet(Component):
     reference effort that advice scales."""
     catch: NonNegative | None = None
     """Tonnes killed in each historical year, or year and season. Effort is then scaled to take
-    them, and the last year's scale goes on into the reference effort."""
+    them, and the last year's scale goes on into the reference effort. If effort is given for later
+    years, that is the last year with a catch."""
     catchability: NonNegative = 1.0
     creep: Annotated[Value, between(-1, above=True)] = 0.0
     """The rise in catchability from the year before: 0.02 is 2% a year, compounded."""
@@ -52,6 +57,11 @@ class Fleet(Component):
                 raise InputError("discard_mortality has no effect without retention")
         return self
 
+    def _is_idle_in(self, year: int) -> bool:
+        given: Any = self.effort if self.catch is None else self.catch
+        by_year = "year" in getattr(given, "dims", ())
+        return not np.any(given.sel(year=year, method="ffill") if by_year else given)
+
 
 class Closure(Component):
     """Keeps fleets out of areas in some seasons and years. Whatever is not named means all.
@@ -61,11 +71,11 @@ class Closure(Component):
     >>> closure = Closure(fleets=["purse seine"], areas=["equator"], seasons=[3], first_year=1998)
     """
 
-    fleets: tuple[str, ...] | None = None
-    areas: tuple[str, ...] | None = None
-    seasons: tuple[int, ...] | None = None
-    first_year: int | None = None
-    last_year: int | None = None
+    fleets: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    areas: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
+    seasons: Annotated[tuple[Season, ...], Field(min_length=1)] | None = None
+    first_year: CalendarYear | None = None
+    last_year: CalendarYear | None = None
     compliance: Fraction = 1.0
     """The share of the fishing there that stops. It may vary by season, year and iteration."""
 

@@ -23,9 +23,10 @@ FISH = {"effort": fish_at, "catch": fish_for_catch, "f": fish_for_fbar}
 
 def follow(advice: Advice, population: Population, simulate: Simulate, max_f: float) -> Fished:
     """Fish as advised. An iteration whose advice is NaN repeats last year's effort."""
-    controls, wanted, ceiling = targets_of(
-        advice, population.rates, population.dynamics.iters, max_f
-    )
+    rates = population.rates
+    if advice.kind != "effort" and "fleet" in getattr(advice.value, "dims", ()):
+        rates = rates.with_idle_fleets
+    controls, wanted, ceiling = targets_of(advice, rates, population.dynamics.iters, max_f)
     unadvised = np.isnan(wanted).any(axis=0)
     fished = FISH[advice.kind](simulate, controls, np.where(unadvised, 0.0, wanted), ceiling)
     if unadvised.any():

@@ -18,6 +18,8 @@ from operating_models.engine.year import Recruit, Simulator, State, Year, simula
 from operating_models.recruitment.curves import StockRecruit
 from operating_models.recruitment.deviances import Deviances
 
+_SLOTS_AT_AGE = 4
+
 
 class RatesByYear(Protocol):
     structure: Structure
@@ -47,6 +49,11 @@ class Population:
     @property
     def rates(self) -> Rates:
         return self.dynamics.in_year(self.year)
+
+    @property
+    def size(self) -> int:
+        """How many numbers the annual stock of one year takes."""
+        return _SLOTS_AT_AGE * len(self.dynamics.structure.ages) * len(self.dynamics.iters)
 
     @property
     def curve(self) -> StockRecruit:

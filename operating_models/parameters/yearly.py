@@ -11,6 +11,7 @@ from mse.arithmetic.compiled import Floats
 from mse.components.base import Component
 from mse.components.parameters import Value, between
 from mse.errors import InputError, located
+from mse.limits import require_years
 from mse.quantities.construct import checked, require_consecutive
 from mse.quantities.labels import aligned, labels_of
 from mse.quantities.units import in_standard_units
@@ -34,6 +35,7 @@ def by_period(periods: Mapping[int, Value]) -> xr.DataArray:
             parts[int(start)] = xr.DataArray(check(value))
     if not parts:
         raise InputError("periods is empty")
+    require_years(min(parts), max(parts), "periods")
     if len({part.attrs.get("units") for part in parts.values()}) > 1:
         raise InputError("the periods must all have the same units")
     try:

@@ -12,12 +12,13 @@ from mse.arithmetic.sums import ordered_sum
 from mse.components.information import Truth
 from mse.components.step import Step
 from mse.errors import InputError, located
+from mse.limits import LAST_YEAR, require_count, require_room
 from mse.quantities.labels import labels_of, plain
 from operating_models.engine.annals import Annals
 from operating_models.engine.targets import Controls
 from operating_models.engine.year import Year
 from operating_models.models.population import Population
-from operating_models.projection.goals import Goal, goals_by_year, measure, reach
+from operating_models.projection.goals import Goal, goals_by_year, measure, reach, relative_effort
 from operating_models.projection.target import Target
 
 
@@ -30,6 +31,7 @@ def project(
     step: Step,
 ) -> xr.Dataset:
     projected = _projected_years(targets, years, population.year)
+    require_room(len(projected) * population.size, "the projection")
     goals = goals_by_year(targets, projected, population)
     # Cached, because an SSB target may look a year ahead and each is drawn once.
     deviance = cache(partial(_deviance, population, step))
@@ -38,9 +40,13 @@ def project(
     referred_to = {goal.relative_to for of_year in goals.values() for goal in of_year}
     kept: dict[int, tuple[Year, Callable[[Year], Year]]] = {}
 
+    last_effort = relative_effort(population.last_effort, population.rates)
+
     def earlier(of: str, year: int) -> Floats:
         if year in kept:
             return ordered_sum(measure(of, *kept[year]), (0, 1))
+        if of == "effort" and year == projected[0] - 1:
+            return last_effort
         return _from_history(past.stock, of, year)
 
     for row, label in enumerate(projected):
@@ -52,7 +58,7 @@ def project(
         if label in referred_to:
             kept[label] = year, following
         twin = population.unfished_year(deviance(label))
-        effort = measure("effort", year, following)[0, 0]
+        effort = relative_effort(year.effort, year.rates)
         annals.add(year, None if twin is None else twin.ssb, effort=effort)
         population = population.after(year, twin)
 
@@ -65,8 +71,7 @@ def _projected_years(targets: Sequence[Target], years: int | None, first: int) -
         if not ends:
             raise InputError("give years, the number of years to project")
         years = max(max(ends) - first + 1, 1)
-    if not isinstance(years, int | np.integer) or years < 1:
-        raise InputError(f"years must be a whole number of at least 1, not {years!r}")
+    require_count("years", years, LAST_YEAR)
     return range(first, first + years)
 
 
@@ -95,7 +100,9 @@ def _fish(
         return amount if goal.relative_to is None else amount * earlier(goal.of, goal.relative_to)
 
     value, *bounds = goals
-    controls = Controls(rates, *(length > 1 for length in value.amount.shape[:2]))
+    by_season, by_fleet = (length > 1 for length in value.amount.shape[:2])
+    fleets = rates.with_idle_fleets if by_fleet and value.of != "effort" else rates
+    controls = Controls(fleets, by_season, by_fleet)
     year, _, _, missed = reach(value.of, wanted(value), controls, simulate, following, max_f)
     for bound in bounds:
         limit, now = wanted(bound), ordered_sum(measure(bound.of, year, following), (0, 1))

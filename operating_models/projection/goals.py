@@ -11,6 +11,7 @@ from mse.errors import InputError, located
 from mse.quantities.labels import aligned, span
 from mse.quantities.units import BIOMASS, FRACTION, RATE, in_standard_units
 from operating_models.engine import kernels
+from operating_models.engine.rates import Rates
 from operating_models.engine.targets import (
     Controls,
     Fished,
@@ -48,7 +49,8 @@ def goals_by_year(
     for position, target in enumerate(targets, 1):
         with located(f"target {position} ({target.of})"):
             units = RATE if target.of == "fbar" else BIOMASS
-            units = FRACTION if target.relative_to or target.of == "effort" else units
+            is_multiple = target.relative_to is not None or target.of == "effort"
+            units = FRACTION if is_multiple else units
             for role, number in target._numbers.items():
                 years = target._years_of(number, projected)
                 if not years:
@@ -77,14 +79,19 @@ def measure(of: str, year: Year, following: Callable[[Year], Year]) -> Floats:
     if of == "discards":
         return year.catch - year.landings
     if of == "effort":
-        lengths = np.reshape(rates.structure.season_lengths, (-1, 1, 1))
-        total = ratio(*(ordered_sum(e * lengths, (0, 1)) for e in (year.effort, rates.effort)))
+        total = relative_effort(year.effort, rates)
     elif of in ("ssb_end", "biomass_end"):
         weight = rates.fecundity if of == "ssb_end" else rates.stock_wt[-1]
         total = ordered_sum(kernels.total_at_age(year.survivors, weight[None]))
     else:
         total = following(year).ssb if of == "ssb_next" else getattr(year, of)
     return total[None, None]
+
+
+def relative_effort(effort: Floats, rates: Rates) -> Floats:
+    """By iteration: effort over all fleets and seasons, as a multiple of the reference effort."""
+    lengths = np.reshape(rates.structure.season_lengths, (-1, 1, 1))
+    return ratio(*(ordered_sum(e * lengths, (0, 1)) for e in (effort, rates.effort)))
 
 
 def reach(

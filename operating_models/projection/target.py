@@ -9,6 +9,7 @@ from pydantic import model_validator
 from mse.components.base import Component
 from mse.components.parameters import NonNegative, Range
 from mse.errors import InputError
+from mse.limits import CalendarYear
 
 Quantity = Literal[
     "effort", "fbar", "catch", "landings", "discards", "ssb", "ssb_end", "ssb_next", "biomass_end"
@@ -32,7 +33,7 @@ class Target(Component):
     """For effort, catch, landings and discards it may also be by fleet and season."""
     minimum: NonNegative | None = None
     maximum: NonNegative | None = None
-    relative_to: Literal["previous"] | int | None = None
+    relative_to: Literal["previous"] | CalendarYear | None = None
     """The numbers are multiples of the quantity in the year before, or in this earlier year."""
     years: Range | None = None
     """The first and last year in which it holds."""

@@ -5,13 +5,14 @@ from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import model_validator
+from pydantic import PositiveFloat, model_validator
 
 from mse.arithmetic import stock_recruit
 from mse.arithmetic.compiled import Floats
 from mse.components.base import Component
 from mse.components.parameters import NonNegative, Positive, Value, between, values_in
 from mse.errors import InputError
+from mse.limits import Lag
 from mse.quantities.units import BIOMASS, NUMBERS, in_standard_units
 
 Steepness = Annotated[Value, between(0.2, 1, above=True)]
@@ -32,6 +33,13 @@ class StockRecruit(Component):
     ...         return self.a * ssb**self.b
     """
 
+    recruitment_lag: Lag | None = None
+    """The years from spawning to recruitment that the curve is for. A model takes it unless it
+    gives its own. `fit_recruitment` sets it."""
+    unfished_spr: PositiveFloat | None = None
+    """The unfished SSB per recruit, in kg, that steepness refers to; by default the model's.
+    `fit_recruitment` sets it, so that the curve stays as it was fitted."""
+
     @abstractmethod
     def recruits(self, ssb: Floats, unfished_spr: Floats) -> Floats:
         """`unfished_spr` is the SSB per recruit without fishing, for curves in steepness form."""
@@ -49,6 +57,27 @@ class StockRecruit(Component):
             low, high = np.where(growing, middle, low), np.where(growing, high, middle)
         return np.where(low > np.log(1e-9), np.exp(low), 0.0)
 
+    @model_validator(mode="after")
+    def _unfished_spr_is_used(self) -> Self:
+        if self.unfished_spr is not None and not uses_unfished_spr(self):
+            raise InputError("unfished_spr has no effect unless steepness has one of r0 and ssb0")
+        return self
+
+    def _unfished_spr(self, of_model: Floats) -> Floats:
+        return of_model if self.unfished_spr is None else np.atleast_1d(self.unfished_spr)
+
+    def _lag_in_model(self, given: int | None, first_age: int) -> int:
+        return next(lag for lag in (given, self.recruitment_lag, first_age) if lag is not None)
+
+    def _lag_warnings(self, given: int | None) -> list[str]:
+        if len({given, self.recruitment_lag} - {None}) < 2:
+            return []
+        return [
+            f"The stock-recruit curve was fitted with a lag of {self.recruitment_lag}, but the "
+            f"model's recruitment_lag is {given}. Fit it with lag={given}, or leave "
+            "recruitment_lag out."
+        ]
+
     def _in_year(self, year: int, iters: NDArray[np.int64], earliest: bool = False) -> Self:
         """This curve with plain arrays by iteration in place of its labelled parameters.
 
@@ -62,6 +91,13 @@ class StockRecruit(Component):
             return values_in(values, name, year=[max(year, first)], iter=iters)[0]
 
         return self._mapped(as_plain)
+
+
+def uses_unfished_spr(curve: StockRecruit) -> bool:
+    """A curve of the user's own may."""
+    if type(curve) in (BevertonHolt, Ricker):
+        return sum(curve.parameters[name] is not None for name in ("r0", "ssb0")) == 1
+    return type(curve) not in (Segmented, MeanRecruitment)
 
 
 class _WithSteepness(StockRecruit):

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import PositiveInt, model_validator
+from pydantic import Field, model_validator
 
 from mse.arithmetic.compiled import Floats
 from mse.arithmetic.sums import ordered_mean, ratio
@@ -13,6 +13,7 @@ from mse.components.base import Component
 from mse.components.parameters import NonNegative, Parameter, Value, between, values_in
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.limits import MOST_YEARS, CalendarYear, YearCount
 from mse.quantities.construct import require_consecutive
 from mse.quantities.labels import aligned, labels_of, span
 
@@ -72,14 +73,25 @@ class LognormalDeviances(Deviances):
     """Without it the factor is exp(ε), and the curve is the median."""
     previous: Parameter | None = None
     """ε in the year before the first; by default the series starts from its own distribution."""
+    previous_year: CalendarYear | None = None
+    """The year of `previous`, if it is another. The series runs on from there unseen, and starts
+    from its own distribution in a model that simulates that year itself."""
+
+    @model_validator(mode="after")
+    def _year_has_a_value(self) -> Self:
+        if self.previous is None and self.previous_year is not None:
+            raise InputError("previous_year has no effect without previous")
+        return self
 
     def multipliers(self, year: int, step: Step) -> Floats:
         sigma = _in_year(self.sigma, "sigma", year, step)
         rho = _in_year(self.autocorrelation, "autocorrelation", year, step)
         standard = step.random.normal_values("recruitment", year)
         last = step.memory.get("standard deviance")
-        if last is None and self.previous is not None:
+        gap = 1 if self.previous_year is None else year - self.previous_year
+        if last is None and self.previous is not None and gap > 0:
             last = ratio(aligned(self.previous, "previous", iter=step.iters), sigma)
+            rho = rho**gap
         if last is not None:
             standard = rho * last + np.sqrt(1 - rho**2) * standard
         step.memory["standard deviance"] = standard
@@ -96,7 +108,7 @@ class ResampledDeviances(Deviances):
 
     values: NonNegative
     """Recruits over the curve's value, by year and perhaps by iteration."""
-    block: PositiveInt = 1
+    block: YearCount = 1
     """Years are drawn in runs of this length, which keeps their autocorrelation. A run that
     passes the last year goes on with the first, so that all years are equally likely."""
     rescale: bool = False
@@ -131,7 +143,7 @@ class EnvironmentalDeviances(Deviances):
     """By year of recruitment (plus `lag`), and perhaps by iteration."""
     effect: Parameter = 1.0
     """The change in log recruitment for one unit of the index."""
-    lag: int = 0
+    lag: Annotated[int, Field(ge=-MOST_YEARS, le=MOST_YEARS)] = 0
     """Recruits of year y respond to the index of year y − lag."""
     noise: Deviances = GivenDeviances()
     afterwards: Literal["refuse", "last", "zero", "repeat"] = "refuse"
@@ -166,9 +178,9 @@ class RegimeDeviances(Deviances):
     >>> alternating = RegimeDeviances(levels=(0.7, 1.3), mean_duration=15)
     """
 
-    levels: tuple[NonNegative, ...]
+    levels: Annotated[tuple[NonNegative, ...], Field(max_length=MOST_YEARS)]
     """The factor in each regime. The series starts in the first."""
-    shifts: tuple[int, ...] | None = None
+    shifts: tuple[CalendarYear, ...] | None = None
     """The first year of each regime after the first."""
     mean_duration: Annotated[Value, between(1)] | None = None
     """Instead of `shifts`: each year the regime ends with a chance of 1 in this many, and any
@@ -185,11 +197,17 @@ class RegimeDeviances(Deviances):
             len(self.shifts) != len(self.levels) - 1 or (np.diff(self.shifts) <= 0).any()
         ):
             raise InputError(f"shifts needs {len(self.levels) - 1} rising years: {self.shifts}")
+        inner: Any = self if self.mean_duration is not None else None
+        while inner := getattr(inner, "noise", getattr(inner, "then", None)):
+            if isinstance(inner, RegimeDeviances) and inner.mean_duration is not None:
+                raise InputError("only one series of regimes can shift at random")
         return self
 
     def multipliers(self, year: int, step: Step) -> Floats:
         levels = [_in_year(level, "levels", year, step) for level in self.levels]
-        return np.choose(self._regime(year, step), levels) * self.noise.multipliers(year, step)
+        regime = np.atleast_1d(self._regime(year, step))[None]
+        level = np.take_along_axis(np.stack(np.broadcast_arrays(*levels)), regime, axis=0)[0]
+        return level * self.noise.multipliers(year, step)
 
     def _regime(self, year: int, step: Step) -> Any:
         if self.mean_duration is None:

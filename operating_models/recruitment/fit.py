@@ -9,11 +9,13 @@ import xarray as xr
 
 from mse.arithmetic.compiled import Floats
 from mse.errors import InputError
+from mse.formats.notes import warn
+from mse.limits import MOST_YEARS, require_count
 from mse.quantities import derived
-from mse.quantities.labels import first_cell, span
+from mse.quantities.labels import first_cell, plain, span
 from mse.quantities.stock import checked_stock
 from operating_models.parameters.shares import require_known
-from operating_models.recruitment.curves import MeanRecruitment, StockRecruit
+from operating_models.recruitment.curves import MeanRecruitment, StockRecruit, uses_unfished_spr
 from operating_models.recruitment.deviances import LognormalDeviances, ResampledDeviances
 from operating_models.recruitment.estimators import GLOBAL_ESTIMATORS, Estimator, local_estimator
 
@@ -32,13 +34,23 @@ class RecruitmentFit:
     """`rss`, `sigma`, `autocorrelation`, `loglik` and `aic` of the log residuals, and `at_limit`,
     which is true where the data do not settle a parameter within its range."""
     _unfished_spr: Floats
+    _all_residuals: xr.DataArray
+    """Of every year of the stock, also those that the fit left out."""
 
     def lognormal_deviances(self, autocorrelated: bool = True) -> LognormalDeviances:
-        """Deviances like the residuals. If autocorrelated, they go on from the last of them."""
+        """Deviances like the residuals. If autocorrelated, they go on from the stock's last year,
+        even if the fit left it out."""
         options: dict[str, Any] = {"sigma": self.statistics["sigma"], "bias_correction": False}
         if autocorrelated:
-            options["autocorrelation"] = self.statistics["autocorrelation"]
-            options["previous"] = self.data["residuals"].isel(year=-1, drop=True).fillna(0.0)
+            rho, residuals = self.statistics["autocorrelation"], self._all_residuals
+            known, last = (
+                residuals["year"].where(np.isfinite(residuals)),
+                residuals["year"].item(-1),
+            )
+            # Where the last years have no residual, what is left of the latest one goes on.
+            latest = known.max("year")
+            previous = residuals.where(known == latest).sum("year") * rho ** (last - latest)
+            options |= {"autocorrelation": rho, "previous": previous, "previous_year": last}
         return LognormalDeviances(**options)
 
     def resampled_deviances(self, block: int = 1) -> ResampledDeviances:
@@ -88,7 +100,7 @@ def fit_recruitment(
     of which those named in `fixed` are kept. `stock` has `ssb` and `recruits`, or what gives
     them. `lag` is the years from spawning to recruitment, by default the first age, and `years`
     the first and last year of recruitment to use. A curve in steepness form needs
-    `unfished_spr`, in kg of SSB per recruit.
+    `unfished_spr`, in kg of SSB per recruit. The fitted curve carries both into any model.
 
     >>> from mse import quantity, stock
     >>> from operating_models import MeanRecruitment
@@ -96,7 +108,14 @@ def fit_recruitment(
     >>> round(fit_recruitment(MeanRecruitment, data, lag=0).curve.r0)
     4
     """
-    data, spr = _pairs(stock, lag, years), np.array([unfished_spr or np.nan])
+    if lag is None and isinstance(curve, StockRecruit):
+        lag = curve.recruitment_lag
+    if lag is None and "age" not in stock.dims:
+        raise InputError("the stock has no ages, so give lag, the age at recruitment")
+    lag = int(stock["age"][0]) if lag is None else lag
+    require_count("lag", lag, MOST_YEARS, least=0)
+    every_year, curve = _pairs(stock, lag), _with_unfished_spr(curve, unfished_spr)
+    data, spr = _chosen(every_year, years), np.array([getattr(curve, "unfished_spr", 0) or np.nan])
     estimator = _estimator(curve, [fixed] if isinstance(fixed, str) else fixed, spr)
     by_iter = {"iter": data["iter"]} if "iter" in data.dims else {}
     ssb, recruits = (data[n].values.reshape(data.sizes["year"], -1) for n in ("ssb", "recruits"))
@@ -113,13 +132,28 @@ def fit_recruitment(
         return xr.DataArray(values if by_iter else values[0], by_iter, tuple(by_iter))
 
     estimates = {name: label([found[name] for found, _ in fits]) for name in fits[0][0]}
-    fitted = curve(**estimates) if isinstance(curve, type) else curve.replace(estimates)
-    expected = fitted._in_year(0, by_iter.get("iter", np.array([1]))).recruits(ssb, spr)  # type: ignore[arg-type]
-    data["fitted"] = data["recruits"].copy(data=expected.reshape(data["recruits"].shape))
-    data["residuals"] = np.log(data["recruits"] / data["fitted"]).drop_attrs()  # type: ignore[attr-defined]
+    carried: dict[str, Any] = {} if _ignores_ssb(curve) else {"recruitment_lag": lag}
+    make = curve if isinstance(curve, type) else curve.replace
+    fitted = make(**estimates, **carried)
+    ssb, recruits = (every_year[n] for n in ("ssb", "recruits"))
+    with np.errstate(all="ignore"):
+        plain_curve = fitted._in_year(0, by_iter.get("iter", np.array([1])))  # type: ignore[arg-type]
+        expected = plain_curve.recruits(plain(ssb, "year", "iter"), spr)
+        every_year["fitted"] = recruits.copy(data=expected.reshape(recruits.shape))
+        every_year["residuals"] = np.log(recruits / every_year["fitted"]).drop_attrs()  # type: ignore[attr-defined]
+    data = every_year.sel(year=data["year"])
     statistics = _statistics(data["residuals"], len(estimates))
     statistics["at_limit"] = label([at_limit for _, at_limit in fits])
-    return RecruitmentFit(fitted, data, statistics, spr)
+    return RecruitmentFit(fitted, data, statistics, spr, every_year["residuals"])
+
+
+def _with_unfished_spr(curve: Any, unfished_spr: float | None) -> Any:
+    if unfished_spr is None:
+        return curve
+    if isinstance(curve, StockRecruit) and uses_unfished_spr(curve):
+        return curve.replace(unfished_spr=unfished_spr)
+    warn("This form of the curve does not depend on unfished_spr, so it can be left out.")
+    return curve
 
 
 def _ignores_ssb(curve: Any) -> bool:
@@ -135,6 +169,7 @@ def _estimator(curve: Any, fixed: Sequence[str], spr: Floats) -> Estimator:
     parameters = curve._in_year(0, np.array([1]), earliest=True).parameters
     if varying := [n for n, value in curve.parameters.items() if getattr(value, "dims", ())]:
         raise InputError(f"the starting value of {varying[0]} must be one number")
+    del parameters["unfished_spr"]
     numbers = {
         n: float(np.squeeze(v)) for n, v in parameters.items() if isinstance(v, float | np.ndarray)
     }
@@ -146,28 +181,29 @@ def _estimator(curve: Any, fixed: Sequence[str], spr: Floats) -> Estimator:
     return local_estimator(curve.replace(numbers), free, spr)
 
 
-def _pairs(stock: xr.Dataset, lag: int | None, years: tuple[int, int] | None) -> xr.Dataset:
+def _pairs(stock: xr.Dataset, lag: int) -> xr.Dataset:
     totals = {
         n: stock[n] if n in stock else getattr(derived, n)(stock) for n in ("ssb", "recruits")
     }
     both = checked_stock(xr.Dataset(totals))
     if not {"year"} <= set(both.dims) <= {"year", "iter"}:
         raise InputError("ssb and recruits must be by year, or by year and iter")
-    if lag is None and "age" not in stock.dims:
-        raise InputError("the stock has no ages, so give lag, the age at recruitment")
-    lag = int(stock["age"][0]) if lag is None else lag
-    if lag < 0:
-        raise InputError(f"lag is {lag}, but must be at least 0")
+    if lag >= both.sizes["year"]:
+        raise InputError(f"a lag of {lag} needs more years than {span(both['year'])}")
     (both,) = xr.broadcast(both)
     pairs = both.assign(ssb=both["ssb"].shift(year=lag)).isel(year=slice(lag, None))
+    return pairs.transpose("year", ...).drop_attrs(deep=False)
+
+
+def _chosen(pairs: xr.Dataset, years: tuple[int, int] | None) -> xr.Dataset:
     if years is not None:
-        if not set(years) <= set(pairs["year"].values):
+        if len(years) != 2 or years[0] > years[1] or not set(years) <= set(pairs["year"].values):
             raise InputError(f"years is {years}, but there are pairs for {span(pairs['year'])}")
         pairs = pairs.sel(year=slice(*years))
     for name, values in pairs.items():
         if (values == 0).any():
             raise InputError(f"{name} is 0{first_cell(values == 0)}; make it NaN to leave it out")
-    return pairs.transpose("year", ...).drop_attrs(deep=False)
+    return pairs
 
 
 def _statistics(residuals: xr.DataArray, parameters: int) -> xr.Dataset:

@@ -84,7 +84,8 @@ def test_an_iteration_is_solved_alike_in_any_block(seed, by_fleet):
         def cut(array):
             return kernel_input(array[..., columns] if array.shape[-1] > 1 else array)
 
-        arrays = {f.name: cut(getattr(rates, f.name)) for f in dataclasses.fields(rates)[1:]}
+        given = {f.name: getattr(rates, f.name) for f in dataclasses.fields(rates)[1:]}
+        arrays = {name: cut(array) for name, array in given.items() if array is not None}
         past = (tuple(map(cut, values)) for values in (state.past_ssb, state.past_recruits))
         part = dataclasses.replace(rates, **arrays)
         controls, simulate = (

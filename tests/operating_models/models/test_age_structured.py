@@ -291,3 +291,28 @@ def test_spawning_and_recruitment_at_any_time_of_year(spawning, arrival):
     assert_allclose(
         year["ssb"], (year["stock_n"] * np.exp(-z * spawning) * WEIGHT * MATURITY).sum()
     )
+
+
+def test_a_fished_start_is_in_equilibrium_with_the_effort_that_takes_the_catch():
+    by_effort = small_model(fleets={"a": trawl(effort=0.05)}, initial_effort=1).hindcast()
+    catch = by_effort["catch"][0].item()
+    stock = small_model(fleets={"a": trawl(catch=catch, effort=1)}, initial_effort=1).hindcast()
+    assert_allclose(stock["ssb"], by_effort["ssb"][0], 1e-9)
+    assert_allclose(stock["harvest"].sel(age=6), 0.05, 1e-9)
+
+
+def test_a_first_catch_above_msy_has_no_equilibrium():
+    msy = small_model(fleets={"a": trawl()}).reference_points()["msy"].item()
+    model = small_model(fleets={"a": trawl(catch=1.25 * msy)}, initial_effort=1)
+    with pytest.raises(mse.InputError, match="20% is left in the best equilibrium"):
+        model.hindcast()
+    assert_allclose(model.replace(catch_shortfall="allow").hindcast()["catch"][0], msy, 1e-9)
+
+
+def test_one_pooled_age_starts_from_its_given_numbers():
+    pooled = {"ages": (1, 1), "fbar_ages": (1, 1), "stock_wt": 1.0, "mat": 1.0}
+    unfished = small_model(**pooled, fleets={"a": trawl(selectivity=1.0, effort=0)})
+    stock = unfished.replace(initial_n=10_000).hindcast()
+    assert_allclose(stock["stock_n"], 10_000)
+    assert_allclose(stock["recruits"], 10_000 * -np.expm1(-0.3))
+    assert_allclose(stock.fl.recruits(), stock["recruits"])
