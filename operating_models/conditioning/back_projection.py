@@ -77,16 +77,18 @@ def back_project(
         before = labelled(values, year=years, age=ages, iter=iters)
         pair = xr.broadcast(before, stock[slot] + xr.zeros_like(stock["year"]), exclude=["year"])
         joined[slot] = xr.concat(pair, "year").assign_attrs(units=SLOT_UNITS[slot])
-    result = xr.Dataset(joined, attrs=stock.attrs)
+    return checked_stock(_with_catch_totals(xr.Dataset(joined, attrs=stock.attrs), stock))
+
+
+def _with_catch_totals(extended: xr.Dataset, stock: xr.Dataset) -> xr.Dataset:
+    """As `stock` records them, and in the early years as the numbers and weights give them."""
     for total in (name for name in _CAUGHT if name in stock):
-        recorded = stock[total] + xr.zeros_like(stock["year"])
-        recorded = recorded.reindex(year=result["year"])
-        if {f"{total}_n", f"{total}_wt"} <= joined.keys():
-            recorded = recorded.where(
-                result["year"] >= first, derived.weight_of(result, total, total)
-            )
-        result[total] = recorded.assign_attrs(units=SLOT_UNITS[total])
-    return checked_stock(result)
+        values = (stock[total] + xr.zeros_like(stock["year"])).reindex(year=extended["year"])
+        if f"{total}_n" in extended and f"{total}_wt" in extended:
+            assessed = extended["year"].isin(stock["year"])
+            values = values.where(assessed, derived.weight_of(extended, total, total))
+        extended[total] = values.assign_attrs(units=SLOT_UNITS[total])
+    return extended
 
 
 def _mean(stock: xr.Dataset, slot: str, rows: slice) -> Floats:

@@ -5,6 +5,7 @@ import xarray as xr
 
 from mse.arithmetic.sums import ordered_mean, ratio
 from mse.errors import InputError
+from mse.formats.concerns import Concern
 from operating_models.stock_synthesis.dynamics.history import BIOLOGY, GEAR
 
 Years = tuple[int, int]
@@ -29,10 +30,10 @@ def stated_years(fit: xr.Dataset) -> Years:
     return max(int(first), fit["year"].item(0)), min(int(last), end)
 
 
-def notes_on_f_years(fit: xr.Dataset) -> list[str]:
+def f_years_concerns(fit: xr.Dataset) -> list[Concern]:
     stated, used = stated_years(fit), recent_years(fit)
-    note = "Nothing was fished in {}-{}, so mean F is that of {}-{}; f_years chooses others."
-    return [] if stated == used else [note.format(*stated, *used)]
+    fault = "Nothing was fished in {}-{}, so mean F is that of {}-{}.".format(*stated, *used)
+    return [] if stated == used else [Concern("f_years", fault, "Set f_years to choose others.")]
 
 
 def require_historical(fit: xr.Dataset, years: Years, name: str) -> None:

@@ -76,9 +76,11 @@ def with_draws(fit: xr.Dataset, draws: pd.DataFrame, numbers: Floats | None) -> 
     # The first year's numbers follow its SSB, and the unfished twin's follow R0.
     first_scale = ssb_scale.isel(year=0, drop=True) * scale * fit["ssb0"] / ssb0
     result = fit.drop_vars(_NOT_OF_DRAWS, errors="ignore").assign(
+        {name: drawn(label, fit[name]) for name, label in _PARAMETERS.items()}
+    )
+    result = result.assign(
         r0=r0,
         ssb0=ssb0,
-        **{name: drawn(label, fit[name]) for name, label in _PARAMETERS.items()},
         ssb=fit["ssb"] * ssb_scale,
         recruits=fit["recruits"] * factors("Recr", scale),
         initial_n=fit["initial_n"] * first_scale,
