@@ -138,7 +138,8 @@ def recruits_that_spawn(recruit: Recruit, older_ssb: Floats, own_output: Floats)
 
     # A stock that spawns only at its first age would stay at the root S = 0.
     start = older_ssb + own_output * recruit(np.where(older_ssb > 0, older_ssb, own_output))
-    return solve_multipliers(attempt, 1.0 * (start[None] > 0), start[None], _HIGHEST_SSB)[2]
+    wanted = np.where(start[None] > 0, 1.0, 0.0)
+    return solve_multipliers(attempt, wanted, start[None], _HIGHEST_SSB)[2]
 
 
 def _with_settlers(numbers: Floats, age: int, settlers: Floats, copy: bool) -> Floats:

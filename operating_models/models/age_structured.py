@@ -10,6 +10,7 @@ from mse.components.information import Truth
 from mse.components.parameters import Fraction, NonNegative, Range, Value
 from mse.components.step import Step
 from mse.errors import InputError, located
+from mse.formats.concerns import Concern
 from mse.limits import Lag, require_room
 from mse.loop.random import RandomStreams
 from operating_models.biology.growth import VonBertalanffy
@@ -30,6 +31,7 @@ from operating_models.recruitment.deviances import Deviances, GivenDeviances
 
 TimeOfYear = Annotated[float, Field(ge=0, le=1)]
 _MOST_AGE = _MOST_AREAS = _MOST_FLEETS = 1000
+_NOTABLE_MATURITY = 0.01
 
 
 class AgeStructured(EngineModel):
@@ -127,21 +129,26 @@ class AgeStructured(EngineModel):
         curves = [self.mat, *(f.selectivity for f in fleets), *(f.retention for f in fleets)]
         return any(isinstance(curve, Ogive) and curve.by == "length" for curve in curves)
 
-    def _input_warnings(self) -> list[str]:
-        first = self._of_first_iteration()
-        dynamics, found = first._dynamics(), self.recruitment._lag_warnings(self.recruitment_lag)
-        structure, mature = dynamics.structure, dynamics.first_maturity[:, 0].max()
-        if mature >= 0.01 and not structure.recruitment_lag and not structure.is_pooled:
-            found.append(
+    def _input_concerns(self) -> list[Concern]:
+        found, structure = self.recruitment._lag_concerns(self.recruitment_lag), self._structure()
+        first, last = self._of_first_iteration(), self.years[1]
+        if not structure.recruitment_lag and not structure.is_pooled:
+            mature = first._dynamics().first_maturity[:, 0].max()
+            fault = (
                 f"mat is {mature:.2g} at age {self.ages[0]}, but those fish come from that year's "
-                "spawning and are no part of its SSB. To count them, set recruitment_lag=1."
+                "spawning and are no part of its SSB."
             )
-        is_idle = [fleet._is_idle_in(self.years[1]) for fleet in first.fleets.values()]
-        if all(is_idle) and not dynamics.fleets.has_future.any():
-            found.append(
-                f"No fleet fishes in {self.years[1]}, so the reference effort is that of the last "
-                "year with fishing. To choose it, give the fleets effort for the years after."
+            if mature >= _NOTABLE_MATURITY:
+                found.append(Concern("maturity", fault, "To count them, set recruitment_lag=1."))
+        fleets = first.fleets.values()
+        is_closed = not any(f._fishes(last) for f in fleets) and any(f._fishes() for f in fleets)
+        if is_closed and not first._dynamics().fleets.has_future.any():
+            fault = (
+                f"No fleet fishes in {last}, so the reference effort is that of the last year "
+                "with fishing."
             )
+            remedy = "To choose it, give the fleets effort for the years after the history."
+            found.append(Concern("moratorium", fault, remedy))
         return found
 
     def _lived_history(self, step: Step) -> tuple[Truth, Population]:

@@ -16,6 +16,7 @@ from mse.components.information import LazyQuantities, Truth
 from mse.components.parameters import Range, StockInput
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.formats.concerns import Concern
 from mse.limits import Lag, YearCount
 from mse.quantities import averages
 from mse.quantities.averages import DISCARDING, Years
@@ -94,14 +95,14 @@ class AssessedStock(EngineModel):
         _ = self._future
         return self
 
-    def _input_warnings(self) -> list[str]:
-        found = self.recruitment._lag_warnings(self.recruitment_lag)
-        if self._closed_years:
-            found.append(
-                f"There was no fishing in {self._closed_years}, so selectivity and the "
-                "reference effort are those of the last years with fishing. To choose them, set "
-                "selectivity_years."
+    def _input_concerns(self) -> list[Concern]:
+        found = [*super()._input_concerns(), *self.recruitment._lag_concerns(self.recruitment_lag)]
+        if closed := self._closed_years:
+            fault = (
+                f"There was no fishing in {closed}, so selectivity and the reference effort are "
+                "those of the last years with fishing."
             )
+            found.append(Concern("moratorium", fault, "To choose them, set selectivity_years."))
         return found
 
     @property

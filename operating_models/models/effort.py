@@ -2,7 +2,6 @@
 
 import copy
 import sys
-from functools import partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -75,9 +74,9 @@ class EffortAndCatchability:
             is_open = (effort[:, :, None] * catchability).any(axis=(0, 1, 2))
             if is_open.all():
                 break
-            effort, catchability = map(
-                partial(np.where, is_open), (effort, catchability), self.in_year(other)
-            )
+            other_effort, other_catchability = self.in_year(other)
+            effort = np.where(is_open, effort, other_effort)
+            catchability = np.where(is_open, catchability, other_catchability)
         return effort, catchability
 
     def effort_if_idle(self, year: int) -> Floats | None:

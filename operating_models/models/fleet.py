@@ -57,10 +57,11 @@ class Fleet(Component):
                 raise InputError("discard_mortality has no effect without retention")
         return self
 
-    def _is_idle_in(self, year: int) -> bool:
+    def _fishes(self, year: int | None = None) -> bool:
+        """In that historical year, or in any."""
         given: Any = self.effort if self.catch is None else self.catch
-        by_year = "year" in getattr(given, "dims", ())
-        return not np.any(given.sel(year=year, method="ffill") if by_year else given)
+        by_year = year is not None and "year" in getattr(given, "dims", ())
+        return bool(np.any(given.sel(year=year, method="ffill") if by_year else given))
 
 
 class Closure(Component):

@@ -50,7 +50,7 @@ def simulate_past(model: "AgeStructured", step: Step, with_twin: bool = True) ->
     start = _Start(model, dynamics, given)
     population = start.population(with_twin)
     require_room((last - first + 1) * population.size, "the history")
-    years, unfished_ssb, shortfall, scales = [], [], [], []
+    years, unfished_ssb, shortfall, scales = [], [], [], list[Floats]()
     for label in range(first, last + 1):
         rates, twin = population.rates, None
         if label == first and given is not None:

@@ -12,6 +12,7 @@ from mse.arithmetic.compiled import Floats
 from mse.components.base import Component
 from mse.components.parameters import NonNegative, Positive, Value, between, values_in
 from mse.errors import InputError
+from mse.formats.concerns import Concern
 from mse.limits import Lag
 from mse.quantities.units import BIOMASS, NUMBERS, in_standard_units
 
@@ -69,14 +70,14 @@ class StockRecruit(Component):
     def _lag_in_model(self, given: int | None, first_age: int) -> int:
         return next(lag for lag in (given, self.recruitment_lag, first_age) if lag is not None)
 
-    def _lag_warnings(self, given: int | None) -> list[str]:
+    def _lag_concerns(self, given: int | None) -> list[Concern]:
         if len({given, self.recruitment_lag} - {None}) < 2:
             return []
-        return [
+        fault = (
             f"The stock-recruit curve was fitted with a lag of {self.recruitment_lag}, but the "
-            f"model's recruitment_lag is {given}. Fit it with lag={given}, or leave "
-            "recruitment_lag out."
-        ]
+            f"model's recruitment_lag is {given}."
+        )
+        return [Concern("lag", fault, f"Fit it with lag={given}, or leave recruitment_lag out.")]
 
     def _in_year(self, year: int, iters: NDArray[np.int64], earliest: bool = False) -> Self:
         """This curve with plain arrays by iteration in place of its labelled parameters.

@@ -135,12 +135,12 @@ def fit_recruitment(
     carried: dict[str, Any] = {} if _ignores_ssb(curve) else {"recruitment_lag": lag}
     make = curve if isinstance(curve, type) else curve.replace
     fitted = make(**estimates, **carried)
-    ssb, recruits = (every_year[n] for n in ("ssb", "recruits"))
+    parents, found = every_year["ssb"], every_year["recruits"]
     with np.errstate(all="ignore"):
         plain_curve = fitted._in_year(0, by_iter.get("iter", np.array([1])))  # type: ignore[arg-type]
-        expected = plain_curve.recruits(plain(ssb, "year", "iter"), spr)
-        every_year["fitted"] = recruits.copy(data=expected.reshape(recruits.shape))
-        every_year["residuals"] = np.log(recruits / every_year["fitted"]).drop_attrs()  # type: ignore[attr-defined]
+        expected = plain_curve.recruits(plain(parents, "year", "iter"), spr)
+        every_year["fitted"] = found.copy(data=expected.reshape(found.shape))
+        every_year["residuals"] = np.log(found / every_year["fitted"]).drop_attrs()  # type: ignore[attr-defined]
     data = every_year.sel(year=data["year"])
     statistics = _statistics(data["residuals"], len(estimates))
     statistics["at_limit"] = label([at_limit for _, at_limit in fits])

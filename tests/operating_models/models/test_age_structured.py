@@ -316,3 +316,12 @@ def test_one_pooled_age_starts_from_its_given_numbers():
     assert_allclose(stock["stock_n"], 10_000)
     assert_allclose(stock["recruits"], 10_000 * -np.expm1(-0.3))
     assert_allclose(stock.fl.recruits(), stock["recruits"])
+
+
+def test_settings_that_could_have_no_effect_are_refused_or_warned_of():
+    with pytest.raises(mse.InputError, match="growth has no effect with stock_wt"):
+        small_model(growth=VonBertalanffy(linf=100, k=0.2, k_sd=0.05))
+    with pytest.raises(mse.InputError, match="fleets: is empty"):
+        Closure(fleets=[])
+    with pytest.warns(mse.InputWarning, match="mat is 0.37 at age 1, but those fish"):
+        small_model(mat=0.37, recruitment_lag=0)

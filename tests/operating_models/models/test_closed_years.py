@@ -128,3 +128,10 @@ def test_a_fleet_that_is_given_no_effort_for_the_future_stays_in_port():
 def test_reference_points_of_a_closed_year_have_the_fleets_of_an_open_one(year):
     closed = small_model(closures=[Closure(first_year=2008, last_year=2013)], reference_year=year)
     assert_allclose(closed.reference_points()["msy"], small_model().reference_points()["msy"])
+
+
+def test_a_reference_effort_from_before_a_moratorium_is_warned_of():
+    with pytest.warns(mse.InputWarning, match="No fleet fishes in 2006"):
+        model = small_model(years=(2001, 2006), fleets={"a": trawl(effort=by_year(2001, [1, 0]))})
+    with pytest.warns(mse.InputWarning, match="no fishing in 2004-2006"):
+        AssessedStock(stock=model.hindcast(), recruitment=model.recruitment)

@@ -101,3 +101,11 @@ def test_random_regimes_cannot_be_nested():
     inner = RegimeDeviances(levels=(1, 2), mean_duration=5)
     with pytest.raises(mse.InputError, match="only one series of regimes"):
         inner.replace(noise=inner)
+
+
+def test_a_model_with_another_lag_warns():
+    curve = fit_recruitment(Ricker, SHRINKING, lag=2).curve
+    with pytest.warns(mse.InputWarning, match="fitted with a lag of 2.*recruitment_lag is 1"):
+        AssessedStock(stock=SHRINKING, recruitment=curve, recruitment_lag=1)
+    with pytest.warns(mse.InputWarning, match="fitted with a lag of 2.*recruitment_lag is 3"):
+        small_model(recruitment=curve, recruitment_lag=3)
