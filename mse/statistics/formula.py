@@ -14,6 +14,7 @@ from mse.errors import InputError, unknown_name
 # A solver meets its target to about 1e-9, and F = F_MSY must not count as overfishing for that.
 _EQUAL_WITHIN = 1e-8
 _LONGEST = 500
+_MOST_NESTED_CHANGES = 10
 
 
 class Term(NamedTuple):
@@ -26,14 +27,31 @@ class Term(NamedTuple):
 
 Read = Callable[[Term], Floats]
 """Gives a term by [year, iter], or by [iter] if it has no years."""
-_Part = Callable[[Read], Any]
+_Step = tuple[Any, tuple[int, ...]]
+"""A term, a number, or a function with the positions of the steps that give its arguments."""
 
 
 @dataclass(frozen=True)
 class Formula:
     terms: frozenset[Term]
-    evaluate: _Part
-    """NaN marks what is undefined, and passes through comparisons too."""
+    steps: tuple[_Step, ...]
+
+    @functools.cached_property
+    def _last_uses(self) -> dict[int, int]:
+        return {source: at for at, (_, inputs) in enumerate(self.steps) for source in inputs}
+
+    def evaluate(self, read: Read) -> Any:
+        """NaN marks what is undefined, and passes through comparisons too."""
+        values: dict[int, Any] = {}
+        for at, (action, inputs) in enumerate(self.steps):
+            if inputs:
+                values[at] = action(*(values[source] for source in inputs))
+            else:
+                values[at] = read(action) if isinstance(action, Term) else action
+            for source in inputs:
+                if self._last_uses[source] == at:
+                    values.pop(source, None)
+        return values[len(self.steps) - 1]
 
 
 def mean_over_years(values: Floats) -> Floats:
@@ -127,68 +145,75 @@ _LOOKING_BACK = ("previous", "change")
 def parse(text: str) -> Formula:
     if len(text) > _LONGEST:
         raise InputError(f"a formula may have {_LONGEST} characters; subclass Statistic for more")
-    terms: set[Term] = set()
+    compiler = _Compiler()
     try:
-        evaluate = _compiled(
-            ast.parse(" ".join(text.splitlines()).strip(), mode="eval").body, terms
-        )
+        compiler.position(ast.parse(" ".join(text.splitlines()).strip(), mode="eval").body, 0, 0)
     except InputError as error:
         raise InputError(f"in the formula {text!r}: {error}") from None
-    except (SyntaxError, ValueError, OverflowError, RecursionError) as error:
+    except (RecursionError, MemoryError):
+        raise InputError(f"cannot read the formula {text!r}: it is nested too deeply") from None
+    except (SyntaxError, ValueError, OverflowError) as error:
         raise InputError(f"cannot read the formula {text!r}: {error.args[0]}") from None
-    return Formula(frozenset(terms), evaluate)
+    steps = tuple(compiler.steps)
+    return Formula(frozenset(action for action, _ in steps if isinstance(action, Term)), steps)
 
 
-def _compiled(node: ast.expr, terms: set[Term], lag: int = 0) -> _Part:
-    """The function that computes `node`. What it reads is added to `terms`."""
+class _Compiler:
+    """Lists a formula's steps, each once, though `change` and `a < b < c` use a part twice."""
 
-    def part(inner: ast.expr, back: int = 0) -> _Part:
-        return _compiled(inner, terms, lag + back)
+    def __init__(self) -> None:
+        self.steps: dict[_Step, int] = {}
+        self._positions: dict[tuple[ast.expr, int], int] = {}
 
-    def condition(inner: ast.expr) -> _Part:
-        return part(inner) if isinstance(inner, ast.Compare) else _applied(_truth, part(inner))
+    def position(self, node: ast.expr, lag: int, changes: int) -> int:
+        """The step that gives `node` as it was `lag` years before, inside so many `change`."""
+        if (node, lag) not in self._positions:
+            self._positions[node, lag] = self._compiled(node, lag, changes)
+        return self._positions[node, lag]
 
-    def term(name: str, label: Any = None) -> _Part:
-        terms.add(found := Term(name, label, lag))
-        return lambda read: read(found)
+    def _step(self, action: Any, *inputs: int) -> int:
+        return self.steps.setdefault((action, inputs), len(self.steps))
 
-    match node:
-        case ast.Constant(int() | float() as value):
-            number = np.float64(value)
-            return lambda read: number
-        case ast.Name(name):
-            return term(name)
-        case ast.Subscript(ast.Name(name), ast.Constant(str() | int() as label)):
-            return term(name, label)
-        case ast.UnaryOp(operator, operand) if type(operator) in _OPERATORS:
-            return _applied(_OPERATORS[type(operator)], part(operand))
-        case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
-            return _applied(_OPERATORS[type(operator)], part(left), part(right))
-        case ast.BoolOp(operator, operands):
-            return _chained(_OPERATORS[type(operator)], [condition(item) for item in operands])
-        case ast.Compare(left, signs, others) if all(type(s) in _OPERATORS for s in signs):
-            links = zip(signs, [left, *others], others, strict=False)
-            tests = [_applied(_OPERATORS[type(sign)], part(a), part(b)) for sign, a, b in links]
-            return _chained(np.minimum, tests)
-        case ast.Call(ast.Name("previous"), [argument], []):
-            return part(argument, 1)
-        case ast.Call(ast.Name("change"), [argument], []):
-            return _applied(_change, part(argument), part(argument, 1))
-        case ast.Call(ast.Name(name), [argument], []) if name in _FUNCTIONS:
-            return _applied(_FUNCTIONS[name], part(argument))
-        case ast.Call(ast.Name(name)) if name in (*_FUNCTIONS, *_LOOKING_BACK):
-            raise InputError(f"{name} takes one argument")
-        case ast.Call(ast.Name(name)):
-            raise unknown_name("function", name, [*_FUNCTIONS, *_LOOKING_BACK])
-    raise InputError(
-        f"{ast.unparse(node)} is not allowed; use variables, numbers, + - * / **, comparisons, "
-        "and, or, not, and functions such as mean()"
-    )
+    def _chained(self, function: Callable[..., Any], parts: list[int]) -> int:
+        return functools.reduce(functools.partial(self._step, function), parts)
 
-
-def _applied(function: Callable[..., Any], *parts: _Part) -> _Part:
-    return lambda read: function(*(part(read) for part in parts))
-
-
-def _chained(function: Callable[..., Any], parts: list[_Part]) -> _Part:
-    return functools.reduce(functools.partial(_applied, function), parts)
+    def _compiled(self, node: ast.expr, lag: int, changes: int) -> int:
+        step, part = self._step, functools.partial(self.position, lag=lag, changes=changes)
+        match node:
+            case ast.Constant(int() | float() as value):
+                return step(np.float64(value))
+            case ast.Name(name):
+                return step(Term(name, None, lag))
+            case ast.Subscript(ast.Name(name), ast.Constant(str() | int() as label)):
+                return step(Term(name, label, lag))
+            case ast.UnaryOp(operator, operand) if type(operator) in _OPERATORS:
+                return step(_OPERATORS[type(operator)], part(operand))
+            case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
+                return step(_OPERATORS[type(operator)], part(left), part(right))
+            case ast.BoolOp(operator, operands):
+                conditions = [
+                    part(item) if isinstance(item, ast.Compare) else step(_truth, part(item))
+                    for item in operands
+                ]
+                return self._chained(_OPERATORS[type(operator)], conditions)
+            case ast.Compare(left, signs, others) if all(type(s) in _OPERATORS for s in signs):
+                links = zip(signs, [left, *others], others, strict=False)
+                tests = [step(_OPERATORS[type(sign)], part(a), part(b)) for sign, a, b in links]
+                return self._chained(np.minimum, tests)
+            case ast.Call(ast.Name("previous"), [argument], []):
+                return part(argument, lag=lag + 1)
+            case ast.Call(ast.Name("change"), [argument], []):
+                if changes == _MOST_NESTED_CHANGES:
+                    raise InputError(f"change may be nested at most {_MOST_NESTED_CHANGES} deep")
+                now, before = (part(argument, lag=lag + n, changes=changes + 1) for n in (0, 1))
+                return step(_change, now, before)
+            case ast.Call(ast.Name(name), [argument], []) if name in _FUNCTIONS:
+                return step(_FUNCTIONS[name], part(argument))
+            case ast.Call(ast.Name(name)) if name in (*_FUNCTIONS, *_LOOKING_BACK):
+                raise InputError(f"{name} takes one argument")
+            case ast.Call(ast.Name(name)):
+                raise unknown_name("function", name, [*_FUNCTIONS, *_LOOKING_BACK])
+        raise InputError(
+            f"{ast.unparse(node)} is not allowed; use variables, numbers, + - * / **, comparisons, "
+            "and, or, not, and functions such as mean()"
+        )
