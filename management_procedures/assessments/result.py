@@ -54,9 +54,9 @@ class AssessmentFit(Estimate):
         for name, fitted in self.fitted.items():
             labels = {dim: fitted[dim] for dim in fitted.dims if dim != "iter"}
             observed = self.observations.index(name).reindex(labels)
-            found[name] = xr.apply_ufunc(
-                np.log, observed.where(observed > 0) / fitted, keep_attrs=False
-            )
+            with np.errstate(divide="ignore", invalid="ignore"):
+                ratio = observed.where(observed > 0) / fitted
+                found[name] = xr.apply_ufunc(np.log, ratio, keep_attrs=False)
         return found
 
     @property

@@ -6,10 +6,9 @@ from functools import partial
 from typing import Any
 
 import xarray as xr
-from pydantic import PositiveFloat
 
 from management_procedures.assessments.external.base import FailedFit, PerIteration
-from management_procedures.assessments.external.worker import call_in_worker
+from management_procedures.assessments.external.worker import TimeLimit, call_in_worker
 
 
 class FunctionAssessment(PerIteration):
@@ -25,7 +24,7 @@ class FunctionAssessment(PerIteration):
     """
 
     function: Callable[..., Any]
-    time_limit: PositiveFloat | None = None
+    time_limit: TimeLimit | None = None
     """Seconds for each fit. With a limit the function runs in another process, to be stoppable."""
 
     def _fit_one(

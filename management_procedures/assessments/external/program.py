@@ -1,9 +1,11 @@
 """An outside program as an assessment."""
 
+import io
 import os
 import shutil
 import subprocess
 import tempfile
+import threading
 from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,14 +13,17 @@ from typing import Any
 
 import pandas as pd
 import xarray as xr
-from pydantic import Field, PositiveFloat, field_validator
+from pydantic import Field, field_validator
 
 from management_procedures.assessments.external.base import FailedFit, PerIteration, TimedOut
-from management_procedures.assessments.external.worker import kill_with_children
+from management_procedures.assessments.external.worker import Process, TimeLimit, kill_with_children
 from mse.components.parameters import FilePath, resolved
 from mse.errors import InputError
+from mse.formats.paths import user_path
+from mse.formats.text import preview, read_text
 
 _ESTIMATE, _VALUES, _LOG = "estimate.csv", "values.csv", "output.log"
+_OWN_FILES = ("stock.csv", "totals.csv", "indices.csv", _ESTIMATE, _VALUES, _LOG)
 
 
 class ProgramAssessment(PerIteration):
@@ -32,10 +37,10 @@ class ProgramAssessment(PerIteration):
     """
 
     command: tuple[str, ...] = Field(min_length=1)
-    """The program and its arguments. No shell reads them."""
+    """The program and its arguments. No shell reads them, but a leading `~/` is the home folder."""
     files: tuple[FilePath, ...] = ()
     """Scripts and settings to copy into the folder."""
-    time_limit: PositiveFloat = 600
+    time_limit: TimeLimit = 600
     """Seconds for each fit, after which the program and its children are stopped."""
 
     @field_validator("command")
@@ -45,13 +50,24 @@ class ProgramAssessment(PerIteration):
         program = program or shutil.which(resolved(command[0]).absolute())
         if program is None:
             raise InputError(f"there is no program {command[0]!r} that can be run")
-        return program, *command[1:]
+        if any("\0" in word for word in command):
+            raise InputError("an argument cannot hold a zero byte")
+        arguments = (
+            str(user_path("~")) + word[1:] if word.startswith(("~/", "~\\")) else word
+            for word in command[1:]
+        )
+        return str(Path(program).absolute()), *arguments
 
     @field_validator("files")
     @classmethod
     def _files_exist(cls, files: tuple[Path, ...]) -> tuple[Path, ...]:
         if absent := [file for file in files if not file.is_file()]:
             raise InputError(f"{absent[0]}: no such file")
+        taken = set(_OWN_FILES)
+        for file in dict.fromkeys(files):
+            if file.name.casefold() in taken:
+                raise InputError(f"{file}: the folder of a fit has another {file.name}; rename it")
+            taken.add(file.name.casefold())
         return tuple(file.absolute() for file in files)
 
     def _fit_one(
@@ -72,27 +88,31 @@ class ProgramAssessment(PerIteration):
     def _run(self, folder: Path, seed: int) -> None:
         with (folder / _LOG).open("wb") as log:
             try:
-                process = subprocess.Popen(
+                process = Process(
                     self.command,
+                    {"FISHMSE_SEED": str(seed)},
                     cwd=folder,
-                    env=os.environ | {"FISHMSE_SEED": str(seed)},
                     stdin=subprocess.DEVNULL,
                     stdout=log,
                     stderr=log,
-                    start_new_session=True,
                 )
             except OSError as error:
                 raise FailedFit(f"it could not start ({error.strerror})") from None
             with process:
                 try:
-                    status = process.wait(self.time_limit)
+                    status = process.wait(min(self.time_limit, threading.TIMEOUT_MAX))
                 except subprocess.TimeoutExpired:
                     raise TimedOut(self.time_limit) from None
                 finally:
                     kill_with_children(process)
         if status:
-            last_words = " ".join((folder / _LOG).read_text(errors="replace").splitlines()[-3:])
-            raise FailedFit(f"it ended with status {status}: {last_words[-400:] or 'no output'}")
+            raise FailedFit(f"it ended with status {status}: {_last_words(folder) or 'no output'}")
+
+
+def _last_words(folder: Path) -> str:
+    with (folder / _LOG).open("rb") as log:
+        log.seek(max(log.seek(0, os.SEEK_END) - 4096, 0))
+        return " ".join(preview(log.read()).splitlines()[-3:])[-400:]
 
 
 def _write_data(folder: Path, stock: xr.Dataset, indices: dict[str, xr.DataArray]) -> None:
@@ -119,8 +139,9 @@ def _read_results(folder: Path) -> dict[str, Any]:
 
     found: dict[Any, Any] = dict(read_stock(folder / _ESTIMATE).data_vars)
     if (folder / _VALUES).exists():
+        text = read_text(folder / _VALUES, max_megabytes=1)
         try:
-            (values,) = pd.read_csv(folder / _VALUES).to_dict("records")
+            (values,) = pd.read_csv(io.StringIO(text)).to_dict("records")
         except ValueError:
             raise InputError(
                 f"{_VALUES} must have a line of names and one line of values"

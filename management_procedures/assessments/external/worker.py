@@ -5,22 +5,47 @@ forking is unsafe among threads, and `multiprocessing` would run the user's scri
 """
 
 import atexit
+import math
 import os
 import pickle
 import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+import time
+import uuid
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from pathlib import Path
+from typing import Annotated, Any
 
 import cloudpickle
+import psutil
+from pydantic import Field
 
 from management_procedures.assessments.external.base import FailedFit, TimedOut
 from mse.errors import InputError
 
-_idle: list["subprocess.Popen[bytes]"] = []
+TimeLimit = Annotated[float, Field(gt=0, le=1_000_000_000)]
+_MARK_VARIABLE = "FISHMSE_PROCESS"
+_SECONDS_TO_END = 2
+
+
+class Process(subprocess.Popen[bytes]):
+    """A process whose descendants can be found, by a mark in the environment that they inherit."""
+
+    def __init__(
+        self, command: Sequence[str], variables: Mapping[str, str], **options: Any
+    ) -> None:
+        self.mark = uuid.uuid4().hex
+        environment = {**os.environ, **variables, _MARK_VARIABLE: self.mark}
+        super().__init__(command, env=environment, start_new_session=True, **options)
+        self.started = math.inf
+        with suppress(psutil.Error):
+            self.started = psutil.Process(self.pid).create_time()
+
+
+_idle: list[Process] = []
 
 
 def call_in_worker(call: Callable[[], Any], time_limit: float) -> Any:
@@ -36,9 +61,9 @@ def call_in_worker(call: Callable[[], Any], time_limit: float) -> Any:
         expired.set()
         kill_with_children(worker)
 
-    timer = threading.Timer(time_limit, expire)
+    timer = threading.Timer(min(time_limit, threading.TIMEOUT_MAX), expire)
     try:
-        pickle.dump((sys.path, request), worker.stdin)
+        pickle.dump((sys.path, Path.cwd(), request), worker.stdin)
         worker.stdin.flush()
         pickle.load(worker.stdout)
         timer.start()
@@ -62,27 +87,64 @@ def call_in_worker(call: Callable[[], Any], time_limit: float) -> Any:
     return pickle.loads(reply)
 
 
-def kill_with_children(process: "subprocess.Popen[bytes]") -> None:
-    """For a process started in a session of its own."""
+def kill_with_children(process: Process) -> None:
+    """Stop it and all that it started. Windows has no process groups, and a child may leave one."""
+    is_running = process.poll() is None
+    family = _suspended_family(process) if is_running or sys.platform == "win32" else set()
+    for member in family:
+        with suppress(psutil.Error):
+            member.kill()
     with suppress(ProcessLookupError, PermissionError):
         if sys.platform == "win32":
             process.kill()
         else:
             os.killpg(process.pid, signal.SIGKILL)
+    # Until they have gone, they hold their folder.
+    deadline = time.monotonic() + _SECONDS_TO_END
+    for child in (member for member in family if member.pid != process.pid):
+        with suppress(psutil.Error):
+            child.wait(max(deadline - time.monotonic(), 0))
 
 
-def _idle_worker() -> "subprocess.Popen[bytes]":
+def _suspended_family(process: Process) -> set[psutil.Process]:
+    """Each is suspended as it is found, so that none can start another unseen."""
+    family: set[psutil.Process] = set()
+    while found := _family(process) - family:
+        for member in found:
+            with suppress(psutil.Error):
+                member.suspend()
+        family |= found
+    return family
+
+
+def _family(process: Process) -> set[psutil.Process]:
+    found = set()
+    # Once it has ended, its number may be another's.
+    if process.poll() is None:
+        with suppress(psutil.Error):
+            found |= {own := psutil.Process(process.pid), *own.children(recursive=True)}
+    # A child whose parent has ended is no longer in the tree.
+    for pid in psutil.pids():
+        with suppress(psutil.Error, OSError):
+            other = psutil.Process(pid)
+            is_younger = other.create_time() >= process.started
+            if is_younger and other.environ().get(_MARK_VARIABLE) == process.mark:
+                found.add(other)
+    return found
+
+
+def _idle_worker() -> Process:
     with suppress(IndexError):
         return _idle.pop()
-    return subprocess.Popen(
-        [sys.executable, "-m", __name__],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        start_new_session=True,
-    )
+    command = [sys.executable, "-m", __name__]
+    # What the function prints must not fail it, whatever the code page.
+    variables = {
+        "PYTHONIOENCODING": f"{getattr(sys.stderr, 'encoding', '') or ''}:backslashreplace"
+    }
+    return Process(command, variables, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 
 
-def _close(worker: "subprocess.Popen[bytes]") -> None:
+def _close(worker: Process) -> None:
     with suppress(BrokenPipeError), worker:
         kill_with_children(worker)
 
@@ -105,7 +167,8 @@ def _serve() -> None:
         replies.flush()
 
     while requests.peek(1):
-        sys.path[:], request = pickle.load(requests)
+        sys.path[:], folder, request = pickle.load(requests)
+        os.chdir(folder)
         call = pickle.loads(request)
         send(None)
         try:

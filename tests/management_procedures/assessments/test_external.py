@@ -1,13 +1,16 @@
 import os
 import sys
 import time
+from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 from numpy.testing import assert_allclose
 
 import mse
 from management_procedures import FunctionAssessment, ProgramAssessment
+from management_procedures.assessments.external import worker
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Assessment failed")
 YEARS = [2001, 2002, 2003]
@@ -111,6 +114,51 @@ def test_a_program_reads_and_writes_files_and_its_failures_are_recorded(tmp_path
         "it ended with status 1: the Hessian is singular",
         "it was stopped after 3 s",
     ]
+
+
+FAMILY = """
+import os, subprocess, sys, time
+role, record = sys.argv[1:]
+def start(role, **options):
+    return subprocess.Popen([sys.executable, "-I", "-S", __file__, role, record], **options)
+if role == "parent":
+    start("leaver").wait()
+    start("child", env={}, start_new_session=True)
+if role == "leaver":
+    start("orphan", start_new_session=True)
+    sys.exit()
+with open(record, "a") as file:
+    print(os.getpid(), file=file)
+time.sleep(60)
+"""
+
+
+def is_running(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+@pytest.mark.parametrize("platform", [sys.platform, "win32"])
+def test_every_descendant_is_stopped_at_the_time_limit(tmp_path, monkeypatch, platform):
+    monkeypatch.setattr(worker, "sys", SimpleNamespace(platform=platform))
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    (tmp_path / "family.py").write_text(FAMILY)
+    command = [sys.executable, "-I", "-S", "~/family.py", "parent", "~/pids"]
+    assert ProgramAssessment(command=command, time_limit=2).fit(STOCK).problems["timed_out"]
+    pids = [int(pid) for pid in (tmp_path / "pids").read_text().split()]
+    assert len(pids) == 3 and not any(map(is_running, pids))
+
+
+@pytest.mark.parametrize("names", [["Estimate.csv"], ["stock.csv"], ["a/fit.R", "b/fit.R"]])
+def test_a_file_that_would_be_replaced_or_taken_for_the_result_is_refused(tmp_path, names):
+    for file in (files := [tmp_path / name for name in names]):
+        file.parent.mkdir(exist_ok=True)
+        file.touch()
+    with pytest.raises(mse.InputError, match="rename it"):
+        ProgramAssessment(command=[sys.executable], files=files)
 
 
 def test_a_program_that_writes_nothing_has_failed():
