@@ -4,6 +4,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+_LONGEST_SHOWN = 200
+_MOST_CHOICES_SHOWN = 100
+
 
 class InputError(ValueError):
     """Something the user supplied is wrong. The message names the place and the cause."""
@@ -28,11 +31,21 @@ def unknown_name(kind: str, name: object, known: Iterable[object]) -> InputError
     """The error for a name that is not among `known`, with the nearest one suggested."""
     choices = [str(choice) for choice in known]
     folded = {choice.casefold(): choice for choice in choices}
-    if close := get_close_matches(str(name).casefold(), folded, n=1):
+    if close := get_close_matches(str(name)[:_LONGEST_SHOWN].casefold(), folded, n=1):
         hint = f"did you mean {folded[close[0]]!r}?"
     else:
-        hint = f"choose from {', '.join(choices)}" if choices else "there are none"
-    return InputError(f"unknown {kind} {name!r}; {hint}")
+        more = ", ..." if len(choices) > _MOST_CHOICES_SHOWN else ""
+        listed = ", ".join(choices[:_MOST_CHOICES_SHOWN]) + more
+        hint = f"choose from {listed}" if choices else "there are none"
+    return InputError(f"unknown {kind} {quoted(name)}; {hint}")
+
+
+def quoted(value: object) -> str:
+    """`repr(value)`, short enough for a message."""
+    if isinstance(value, int) and abs(value) > 10**30:
+        return "a number of over 30 digits"
+    text = repr(value)
+    return text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}..."
 
 
 def missing_extra(user: str, library: str, extra: str) -> InputError:

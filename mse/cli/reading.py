@@ -39,5 +39,7 @@ def parse_units(entries: list[str] | None) -> dict[str, str]:
         slot, equals, unit = (part.strip() for part in entry.partition("="))
         if not (slot and equals):
             raise InputError(f"--units {entry}: write it as SLOT=UNITS, as in stock_wt=g")
+        if slot in units:
+            raise InputError(f"--units {slot} is given twice")
         units[slot] = unit
     return units

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from mse.errors import InputError
+from mse.errors import InputError, located
+from mse.formats.toml import MOST_LEVELS, parse_toml
 
 Settings = Annotated[
     list[str] | None,
@@ -22,8 +23,12 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
             raise InputError(f"--set {setting}: write it as NAME=VALUE")
         if name in parsed:
             raise InputError(f"--set {name} is given twice")
+        if name.count(".") >= MOST_LEVELS:
+            raise InputError(f"--set {name:.40}...: a name may have at most {MOST_LEVELS} parts")
         try:
-            parsed[name] = tomllib.loads(f"value = {text}")["value"]
+            with located(f"--set {name}"):
+                table = parse_toml(f"value = {text}")
         except tomllib.TOMLDecodeError:
-            parsed[name] = text
+            table = {}
+        parsed[name] = table["value"] if len(table) == 1 else text
     return parsed

@@ -122,13 +122,16 @@ def _shown(value: Any) -> str:
 
 
 def _limits(constraints: list[Any]) -> str:
+    # Within a union or a list, `Field(le=...)` is still whole.
+    constraints = [part for item in constraints for part in getattr(item, "metadata", [item])]
+    longest = [item.max_length for item in constraints if getattr(item, "max_length", None)]
     limits = [
         f" {sign} {getattr(item, name):,}"
         for item in constraints
         for name, sign in _BOUNDS.items()
         if getattr(item, name, None) is not None
     ]
-    return " and".join(limits)
+    return " and".join(limits) + "".join(f" (length ≤ {most:,})" for most in longest)
 
 
 def _in_words(annotation: Any) -> str:

@@ -4,7 +4,7 @@ from typing import Any
 
 import pydantic
 
-from mse.errors import unknown_name
+from mse.errors import quoted, unknown_name
 
 _IN_PLAIN_WORDS = {"tuple_type": "a list", "list_type": "a list", "dict_type": "a table by name"}
 
@@ -41,7 +41,7 @@ def explained(error: pydantic.ValidationError, owner: type[pydantic.BaseModel]) 
             if p["loc"][:1] == location[:1] and p["input"] is problem["input"]
         ]
         given = problem["input"]
-        shown = repr(given) if isinstance(given, str | int | float) else type(given).__name__
+        shown = quoted(given) if isinstance(given, str | int | float) else type(given).__name__
         cause = f"{' or '.join(dict.fromkeys(wanted))}, not {shown}".replace(" or should be", " or")
     return f"{place}: {cause}" if place else cause
 

@@ -37,16 +37,6 @@ def replacing(path: str | Path) -> Iterator[Path]:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
 
 
-def require_writable(path: Path, *, folder: bool = False) -> None:
-    """Refuse before a long computation what could not be written after it."""
-    if os.path.exists(path) and path.is_dir() != folder:  # noqa: PTH110
-        raise InputError(f"cannot write {path}: it is {'not ' if folder else ''}a folder")
-    places = (path, *path.absolute().parents) if folder else path.absolute().parents
-    nearest = next((place for place in places if os.path.exists(place)), path)  # noqa: PTH110
-    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
-        raise InputError(f"cannot write {path}: {nearest} is not a folder that you can write to")
-
-
 def _put_in_place(partial: Path, path: Path) -> None:
     """Windows refuses to replace a file that is open, in this program or another."""
     with suppress(PermissionError):

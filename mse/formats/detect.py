@@ -16,6 +16,7 @@ from mse.formats.tables.files import OLD_WORKBOOK_SIGNATURE, WORKBOOK_SIGNATURE
 from mse.formats.text import files_in, first_bytes, preview
 
 SAMPLE_BYTES = 1 << 16
+MOST_FILES = 10_000
 TABLE_SUFFIXES = (".csv", ".tsv")
 
 
@@ -70,7 +71,9 @@ def _is_named_table(path: Path) -> bool:
 
 def files_of(folder: Path) -> tuple[Format, list[Path]]:
     """A folder's Lowestoft files or, if it has none, its CSV files."""
-    formats = {path: _recognised(path) for path in files_in(folder)}
+    if len(paths := files_in(folder)) > MOST_FILES:
+        raise InputError(f"{folder}: holds more than {MOST_FILES:,} files; name the stock's own")
+    formats = {path: _recognised(path) for path in paths}
     if Format.LOWESTOFT not in formats.values():
         _refuse_stock_synthesis(formats)
     for kind in (Format.LOWESTOFT, Format.TEXT_TABLE):

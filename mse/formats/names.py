@@ -42,7 +42,7 @@ _UNIT_WORDS = {
     "thousands": "thousands?|(1000|['’]?000)['’]?s?",
     "millions": "millions?",
     "1": "proportion|fraction",
-    "": "(na ?\\*? ?)*|-",
+    "": "(na ?(\\* ?)?)*|-",
 }
 
 
@@ -77,7 +77,7 @@ def stem_of(file_name: str) -> str:
 
 def slot_in_name(stem: str) -> str | None:
     """The slot that a file's name ends in, as `cn`, `cod_catch_n` and `ple4-CANUM` do."""
-    words = re.findall(r"[^\W_]+", stem.lower())
+    words = re.findall(r"[^\W_]+", stem.lower())[-100:]
     if words[-1:] == ["lf"]:
         return LANDED_FRACTION
     for start in range(len(words)):
@@ -103,7 +103,7 @@ def known_units(text: str) -> str | None:
 
 def units_in_title(title: str) -> str:
     """The units in FLR's `(units : kg )`, or any known ones in brackets."""
-    if found := re.search(r"\(units :([^)]*)\)", title):
+    if found := re.search(r"\(units :([^)]{0,200})\)", title):
         return found[1].strip()
     in_brackets = re.findall(r"[(\[](?:in )?([^()\[\]]*)[)\]]", title)
     return next(filter(None, map(known_units, in_brackets)), "")

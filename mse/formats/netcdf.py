@@ -8,8 +8,8 @@ import xarray as xr
 
 from mse.errors import InputError, located
 from mse.formats.checksum import HDF5_SIGNATURE
-from mse.formats.contents import Contents, Found, Part, require_size
-from mse.formats.netcdf_access import open_groups
+from mse.formats.contents import AGES, YEARS, Contents, Found, Part, require_size
+from mse.formats.netcdf_access import open_groups, require_loadable
 from mse.formats.netcdf_library import CLASSIC_SIGNATURES
 from mse.formats.netcdf_writing import writing
 from mse.formats.notes import warn
@@ -40,7 +40,14 @@ def is_results(data: xr.Dataset) -> bool:
 
 
 def read_netcdf(path: Path, part: Part) -> Contents:
-    with opened(path) as groups, located(str(path)):
+    with opened(path) as groups:
+        if not is_results(groups["/"]):
+            require_loadable(path, groups.values())
+        return _contents(groups, path, part)
+
+
+def _contents(groups: dict[str, xr.Dataset], path: Path, part: Part) -> Contents:
+    with located(str(path)):
         root = groups["/"]
         if is_results(root):
             raise InputError("holds the results of a run, which mse.open_results reads")
@@ -73,7 +80,12 @@ def read_netcdf(path: Path, part: Part) -> Contents:
 
 def _loaded(values: xr.DataArray, name: str) -> xr.DataArray:
     require_size(values.shape, name)
-    return checked(values.load().drop_encoding(), name)
+    values = checked(values.load().drop_encoding(), name)
+    for dim, allowed in (("age", AGES), ("year", YEARS)):
+        # Simulated stocks may use any calendar, so only the span is limited.
+        if dim in values.dims and int(values[dim].max()) - int(values[dim].min()) >= len(allowed):
+            raise InputError(f"{name} spans more than {len(allowed):,} {dim}s")
+    return values
 
 
 def write_netcdf(path: Path, stock: xr.Dataset | None, indices: Mapping[str, xr.DataArray]) -> None:

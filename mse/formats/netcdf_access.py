@@ -5,7 +5,7 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,8 @@ from mse.limits import MOST_ITERATIONS
 
 MOST_LOADED_VALUES = 500_000_000
 MOST_GROUPS = 10_000
+# The best that zlib can do.
+_MOST_VALUES_PER_BYTE = 1032
 _MOST_OPEN_FILES = 128
 
 
@@ -43,11 +45,18 @@ def open_dataset(path: str | Path) -> xr.Dataset:
 
 def load_dataset(path: str | Path) -> xr.Dataset:
     with open_dataset(path) as data:
-        if (count := sum(item.size for item in data.variables.values())) > MOST_LOADED_VALUES:
-            raise InputError(f"{path}: has {count:,} values; the limit is {MOST_LOADED_VALUES:,}")
+        require_loadable(path, [data])
         data.load()
     data.set_close(None)
     return data
+
+
+def require_loadable(path: str | Path, groups: Iterable[xr.Dataset]) -> None:
+    """Values that were never written take no room, so a small file can claim any number."""
+    count = sum(item.size for data in groups for item in data.variables.values())
+    held = max(_MOST_VALUES_PER_BYTE * user_path(path).stat().st_size, 10_000_000)
+    if count > (most := min(held, MOST_LOADED_VALUES)):
+        raise InputError(f"{path}: has {count:,} values; the limit is {most:,} for its size")
 
 
 def release(path: Path) -> None:

@@ -2,9 +2,7 @@
 
 import functools
 import inspect
-import re
 import sys
-import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,23 +15,11 @@ from mse.components.procedure import Procedure
 from mse.components.registry import built_in_experiments
 from mse.components.scenario import Scenario
 from mse.errors import InputError, located, unknown_name
-from mse.formats.text import read_text
+from mse.formats.paths import user_path
+from mse.formats.toml import read_toml
 from mse.runs.experiment import Experiment
 from mse.runs.file_layout import is_by_stock, require_layout
 from mse.runs.grid import Grid
-
-_LONGEST_QUOTED_LINE = 200
-_HABITS = {
-    r'"[^"]*\\': "; write a path with / in place of \\",
-    r"[“”‘’]": '; use straight quotes, "',
-    r"= *\d{1,3},\d{3}\b": "; write thousands as 50_000 or 50000",
-    r"<-": "; write = in place of <-",
-    r"= *c\(": "; write a list as [1, 2]",
-    r"= *(TRUE|FALSE|True|False|T|F)\b": "; write true or false in lower case",
-    r"= *(?!true|false|inf|nan)[A-Za-z]\w* *($|[,}#])": "; text needs quotes",
-    r"= *-?\.\d": "; write a 0 before the decimal point",
-    r"^\[[^\]\"']*\w \w": "; a name with spaces needs quotes",
-}
 
 
 def read_experiment(name_or_path: str | Path) -> Experiment:
@@ -51,7 +37,7 @@ def read_experiment(name_or_path: str | Path) -> Experiment:
 
 
 def _find(name_or_path: str | Path) -> Path:
-    path = Path(name_or_path)
+    path = user_path(name_or_path)
     if path.is_file() or path.suffix or len(path.parts) > 1:
         return path
     known = built_in_experiments()
@@ -61,23 +47,6 @@ def _find(name_or_path: str | Path) -> Path:
         nearby = sorted(file.name for file in Path().glob("*.toml"))
         raise unknown_name("experiment", path.name, [*known, *nearby])
     return known[path.name]
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
-    try:
-        return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}{_line_of(error, text)}") from None
-
-
-def _line_of(error: Exception, text: str) -> str:
-    found = re.search(r"at line (\d+)", str(error))
-    line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
-    if not line or len(line) > _LONGEST_QUOTED_LINE or not line.isprintable():
-        return ""
-    hints = (hint for pattern, hint in _HABITS.items() if re.search(pattern, line))
-    return f", in `{line}`{next(hints, '')}"
 
 
 @contextmanager
@@ -114,6 +83,8 @@ def _model(entry: dict[str, Any], place: str) -> Any:
         base = rest.pop("operating_model")
         if not isinstance(base, dict):
             raise InputError(f"{place}.operating_model: should be a table with a `type`")
+        if misplaced := base.keys() & {"grid", "only"}:
+            raise InputError(f"{place}.operating_model.{min(misplaced)}: move it out to {place}")
         own = {key: entry[key] for key in entry.keys() & {"grid", "only"}}
         return _grid(base | own, place, None, **built(rest, place))
     return built(entry, place, default=Scenario)
@@ -144,18 +115,24 @@ def _grid(entry: dict[str, Any], place: str, default: Any, **of_scenarios: Any) 
     if not isinstance(grid, dict):
         raise InputError(f"{place}.grid: should be a table of factors")
     with located(place):
-        return Grid(base, _factors(grid), only=only, **of_scenarios)
+        return Grid(base, _factors(grid), only=_only(only), **of_scenarios)
+
+
+def _only(only: Any) -> Any:
+    if not isinstance(only, list):
+        return only
+    return [_dotted(cell) if isinstance(cell, dict) else cell for cell in only]
 
 
 def _factors(grid: dict[str, Any]) -> dict[str, Any]:
     """TOML makes nested tables of dotted names; they become dotted names again."""
     factors: dict[str, Any] = {}
     for name, levels in grid.items():
-        paths = _dotted({name: levels})
         if not isinstance(levels, dict) or _lists_values(levels):
-            factors |= paths
+            _add(factors, _dotted({name: levels}))
         else:
-            factors[name] = {n: _dotted(c) if isinstance(c, dict) else c for n, c in levels.items()}
+            named = {n: _dotted(c) if isinstance(c, dict) else c for n, c in levels.items()}
+            _add(factors, {name: named})
     return factors
 
 
@@ -168,7 +145,14 @@ def _dotted(table: dict[str, Any]) -> dict[str, Any]:
     paths: dict[str, Any] = {}
     for key, item in table.items():
         if isinstance(item, dict) and item and "values" not in item:
-            paths |= {f"{key}.{path}": value for path, value in _dotted(item).items()}
+            _add(paths, {f"{key}.{path}": value for path, value in _dotted(item).items()})
         else:
-            paths[key] = item
+            _add(paths, {key: item})
     return paths
+
+
+def _add(paths: dict[str, Any], more: dict[str, Any]) -> None:
+    """To TOML, `a.b` and `"a.b"` are different keys."""
+    if twice := [path for path in more if path in paths]:
+        raise InputError(f"{twice[0]} is given twice")
+    paths |= more

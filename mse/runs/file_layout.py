@@ -8,7 +8,7 @@ from mse.components.roles import OperatingModel
 from mse.components.scenario import Scenario
 from mse.errors import InputError, located, unknown_name
 from mse.runs.experiment import Experiment
-from mse.runs.grid import Grid
+from mse.runs.grid import Grid, require_few_pairs
 
 _PARTS_OF_PROCEDURE = {"assessment": "XSA", "hcr": "HockeyStick"}
 _LISTS_OF_PARTS = ("stages", "exceptional_circumstances", "errors", "closures")
@@ -27,6 +27,7 @@ def require_layout(table: dict[str, Any]) -> None:
             raise unknown_name("setting", key, _PLAIN_SETTINGS)
     _require_spelling(table, "")
     models, procedures = _entries(table, "operating_models"), _entries(table, "procedures")
+    require_few_pairs(len(models), len(procedures))
     for place, entry in models.items():
         _require_model(entry, place)
     for place, entry in procedures.items():

@@ -1,5 +1,6 @@
 """Grids: many operating models or procedures from one, by varying its parameters."""
 
+import functools
 import inspect
 import itertools
 import math
@@ -9,11 +10,14 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import Field, NonNegativeFloat
 
 from mse.components.base import Component, replaced
+from mse.components.makers import made
 from mse.components.roles import OperatingModel
 from mse.components.scenario import ImplementationChoice, ObservationChoice, Scenario
 from mse.errors import InputError, located, unknown_name
 
+MOST_PAIRS = 100_000
 _MOST_CELLS = 10_000
+_MOST_FACTORS = 100
 _OF_SCENARIO = ("observation", "implementation")
 
 
@@ -44,8 +48,11 @@ class Grid(Component):
 
     base: Component | dict[str, Component] | Callable[..., Any]
     """A model, scenario or procedure, or a function that makes one from its arguments."""
-    factors: Annotated[dict[str, list[Any] | dict[str, dict[str, Any]]], Field(min_length=1)]
-    only: list[dict[str, Any]] | None = None
+    factors: Annotated[
+        dict[str, list[Any] | dict[str, dict[str, Any]]],
+        Field(min_length=1, max_length=_MOST_FACTORS),
+    ]
+    only: Annotated[list[dict[str, Any]], Field(min_length=1, max_length=_MOST_CELLS)] | None = None
     """The combinations to use instead of all. A factor that one leaves out has its first level."""
     observation: ObservationChoice | None = None
     implementation: ImplementationChoice | None = None
@@ -54,7 +61,7 @@ class Grid(Component):
     """These four are for models, as in `Scenario`."""
 
     def __init__(self, *given: Any, **parameters: Any) -> None:
-        if len(given) > 2:
+        if len(given) > 2 or parameters.keys() & ("base", "factors")[: len(given)]:
             raise InputError("Grid: give the base and the factors, and anything else by name")
         parameters |= zip(("base", "factors"), given, strict=False)
         if isinstance(scenario := parameters.get("base"), Scenario):
@@ -112,24 +119,43 @@ class Grid(Component):
                 inspect.signature(base).bind(**arguments)
             except TypeError as error:
                 raise InputError(str(error)) from None
-            base = base(**arguments)
+            if (
+                isinstance(base, functools.partial)
+                and inspect.isfunction(base.func)
+                and not base.args
+            ):
+                base = made(base.func, base.keywords | arguments)
+            else:
+                base = base(**arguments)
         return replaced(base, changes) if changes else base
+
+    def _count(self) -> int:
+        """How many members it has, found without making any."""
+        if any(len(levels) > _MOST_CELLS for levels in self.factors.values()):
+            raise InputError(f"a factor may have at most {_MOST_CELLS:,} levels")
+        if self.only is not None:
+            return len(self.only)
+        factors = [_levels(name, self.factors) for name in self.factors]
+        tests = [sum(level.is_robustness_test for level in levels) for levels in factors]
+        count = math.prod(len(own) - n for own, n in zip(factors, tests, strict=True)) + sum(tests)
+        if count > _MOST_CELLS:
+            shown = f"{count:,}" if count < 10**15 else "over 10^15"
+            raise InputError(f"the grid has {shown} combinations; the most is {_MOST_CELLS:,}")
+        return count
 
     def _cells(self) -> Iterator[tuple[str, tuple[_Level, ...]]]:
         factors = {name: _levels(name, self.factors) for name in self.factors}
         if self.only is not None:
-            for wanted in self.only:
-                with located("only"):
-                    cell = _listed(wanted, list(factors.values()))
-                yield ", ".join(level.words for level in cell), cell
+            known = {own[0].factor: {v.name: v for v in own} for own in factors.values()}
+            with located("only"):
+                cells = [_listed(wanted, known) for wanted in self.only]
+            yield from ((", ".join(level.words for level in cell), cell) for cell in cells)
             return
         crossed = []
         for name, levels in factors.items():
             if levels[0].is_robustness_test:
                 raise InputError(f"{name}: the first level is the base case, not a robustness test")
             crossed.append([level for level in levels if not level.is_robustness_test])
-        if (count := math.prod(map(len, crossed))) > _MOST_CELLS:
-            raise InputError(f"the grid has {count:,} combinations; the most is {_MOST_CELLS:,}")
         named = [at for at, levels in enumerate(crossed) if len(levels) > 1] or range(len(crossed))
         for cell in itertools.product(*crossed):
             yield ", ".join(cell[at].words for at in named), cell
@@ -155,24 +181,26 @@ def _shown(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else " ".join(str(value).split())
 
 
-def _listed(wanted: dict[str, Any], factors: list[list[_Level]]) -> tuple[_Level, ...]:
-    cell = {levels[0].factor: levels[0] for levels in factors}
+def _listed(wanted: dict[str, Any], known: dict[str, dict[str, _Level]]) -> tuple[_Level, ...]:
+    """`known` has each factor's levels by name."""
+    chosen: dict[str, _Level] = {}
     for path, value in wanted.items():
-        factor = path if path in cell else path.rpartition(".")[2]
-        if factor not in cell:
-            raise unknown_name("factor", path, cell)
-        known = {level.name: level for level in factors[list(cell).index(factor)]}
-        if _shown(value) not in known:
-            raise unknown_name(f"level of {factor}", _shown(value), known)
-        cell[factor] = known[_shown(value)]
-    return tuple(cell.values())
+        factor = path if path in known else path.rpartition(".")[2]
+        if factor not in known:
+            raise unknown_name("factor", path, known)
+        if factor in chosen:
+            raise InputError(f"{factor} is given twice")
+        if _shown(value) not in known[factor]:
+            raise unknown_name(f"level of {factor}", _shown(value), known[factor])
+        chosen[factor] = known[factor][_shown(value)]
+    return tuple(chosen.get(name) or next(iter(own.values())) for name, own in known.items())
 
 
 def _weight(level: _Level) -> float:
     weight = level.changes.get("weight", 1.0)
-    if not isinstance(weight, int | float) or not weight >= 0:
+    if isinstance(weight, bool) or not isinstance(weight, int | float) or not weight >= 0:
         raise InputError(f"the weight of {level.name!r} is {weight!r}; give a number from 0 up")
-    return weight
+    return float(weight)
 
 
 def _merged(cell: tuple[_Level, ...], skip: tuple[str, ...] = ()) -> dict[str, Any]:
@@ -187,6 +215,7 @@ def _merged(cell: tuple[_Level, ...], skip: tuple[str, ...] = ()) -> dict[str, A
 
 def expanded(entries: Any, section: str, usual: dict[str, Any]) -> Any:
     """An experiment's models or procedures, with each grid replaced by its members."""
+    require_few_pairs(*(_members(usual.get(n), n) for n in ("operating_models", "procedures")))
     if isinstance(entries, Grid):
         entries = {"": entries}
     if not isinstance(entries, dict):
@@ -209,6 +238,23 @@ def expanded(entries: Any, section: str, usual: dict[str, Any]) -> Any:
                     raise InputError(f"two would be called {full!r}")
                 members[full] = member
     return members
+
+
+def require_few_pairs(models: int, procedures: int) -> None:
+    if models * procedures > MOST_PAIRS:
+        raise InputError(
+            f"there are over {MOST_PAIRS:,} pairs of model and procedure: "
+            f"{models:,} × {procedures:,}"
+        )
+
+
+def _members(entries: Any, section: str) -> int:
+    count = 0
+    for name, entry in (entries if isinstance(entries, dict) else {"": entries}).items():
+        with located(f"{section}.{name}" if name else section):
+            is_set = section == "operating_models" and _are_models(entry)
+            count += entry._count() if isinstance(entry, Grid) else len(entry) if is_set else 1
+    return max(count, 1)
 
 
 def _are_models(entry: Any) -> bool:

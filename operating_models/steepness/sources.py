@@ -1,6 +1,5 @@
 """Steepness studies by name or from files, and their draws for an experiment."""
 
-from numbers import Integral
 from pathlib import Path
 
 import xarray as xr
@@ -8,8 +7,10 @@ import xarray as xr
 from mse.components.parameters import resolved
 from mse.errors import InputError, located, unknown_name
 from mse.formats.netcdf_access import load_dataset
+from mse.formats.toml import read_toml
 from mse.formats.versions import require_readable
-from mse.runs.experiment_file import beside, built, read_toml
+from mse.limits import MOST_ITERATIONS, require_count
+from mse.runs.experiment_file import beside, built
 from operating_models.steepness.results import (
     FORMAT_VERSION,
     SCENARIO,
@@ -54,10 +55,8 @@ def steepness_draws(
     """
     if not isinstance(source, str | Path):
         raise InputError(f"source should be the name of a study or a file, not {source!r}")
-    if iters is not None and (
-        isinstance(iters, bool) or not isinstance(iters, Integral) or iters < 1
-    ):
-        raise InputError(f"iters should be a whole number from 1, not {iters!r}")
+    if iters is not None:
+        require_count("iters", iters, MOST_ITERATIONS)
     if Path(source).suffix == ".nc":
         results = _saved_results(resolved(source), iters)
     else:

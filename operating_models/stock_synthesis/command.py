@@ -10,11 +10,13 @@ import numpy as np
 import typer
 import xarray as xr
 
+from mse.cli.outputs import require_outputs
 from mse.errors import InputError, located, unknown_name
 from mse.formats.figures import save_figures
 from mse.formats.netcdf_writing import save_dataset
 from mse.formats.tables.files import read_tables
 from mse.formats.tables.quantities import quantities_in
+from mse.limits import MOST_SEED, require_count
 from operating_models.cases.albacore import albacore
 from operating_models.recruitment.deviances import (
     Deviances,
@@ -23,7 +25,7 @@ from operating_models.recruitment.deviances import (
 )
 from operating_models.stock_synthesis.folders import holds_reports
 from operating_models.stock_synthesis.grid import read_ss3_grid
-from operating_models.stock_synthesis.loading import TOLERANCE, read_ss3
+from operating_models.stock_synthesis.loading import TOLERANCE, read_ss3, require_agreement
 from operating_models.stock_synthesis.model import StockSynthesis
 from operating_models.stock_synthesis.projection import scenarios
 from operating_models.stock_synthesis.projection.own_forecast import AsForecast
@@ -42,8 +44,16 @@ _FIXED = {"forecast": AsForecast, "albacore-rule": scenarios.ByAlbacoreRule}
 _KINDS = {"hessian": "Hessian", "bootstrap": "Bootstrap", "mcmc": "MCMC"}
 _NOT_FOR_REPLAY = (
     *("figures", "scenario", "years", "iters", "f_years", "sigma_r", "autocorrelation"),
-    *("environment", "effect", "method", "start_from", *_KINDS),
+    *("environment", "effect", "method", "start_from", "seed", "limit", "limit_of", *_KINDS),
 )
+_DEFAULTS = {"seed": 1, "limit": 0.2, "limit_of": "dynamic_ssb0", "hessian": False}
+# For each parameter of the model, the options that set it too.
+_SET_BY = {
+    "f_years": ("f_years",),
+    "method": ("method",),
+    "sigma_r": ("sigma_r",),
+    "deviances": ("sigma_r", "autocorrelation", "environment"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,8 +97,7 @@ class ProjectCommand:
             typer.echo(f"Wrote the figures to {self.figures}")
 
     def _given(self, *names: str) -> list[str]:
-        values = ((name, getattr(self, name)) for name in names)
-        return [name for name, value in values if value is not None and value is not False]
+        return [name for name in names if getattr(self, name) != _DEFAULTS.get(name)]
 
     def _check(self) -> None:
         kinds = self._given(*_KINDS)
@@ -105,10 +114,21 @@ class ProjectCommand:
         if self.out and (self.out.suffix != ".nc" or self.out.resolve() == self.folder.resolve()):
             raise InputError(f"--out {self.out} must be a .nc file, and not the input")
         require_limit(self.limit, self.limit_of)
+        require_count("--seed", self.seed, MOST_SEED, least=0)
+        known = StockSynthesis.model_fields.keys() - {"fit"}
+        for name in self.settings:
+            if name not in known:
+                raise unknown_name("parameter", name, sorted(known))
+            if both := self._given(*_SET_BY.get(name, ())):
+                raise InputError(f"give --set {name} or --{both[0].replace('_', '-')}, not both")
+        require_outputs(self.out, self.figures, [self.folder])
 
     def _models(self) -> dict[str, StockSynthesis]:
-        own = {"f_years": self.f_years and _years(self.f_years), "method": self.method}
-        parameters = {**{name: value for name, value in own.items() if value}, **self.settings}
+        parameters = dict(self.settings)
+        if self.f_years is not None:
+            parameters["f_years"] = _years(self.f_years)
+        if self.method is not None:
+            parameters["method"] = self.method
         # A replay is how one finds out about a disagreement, so it reports any and refuses none.
         usual = np.inf if self.replay else TOLERANCE
         tolerance = usual if self.tolerance is None else self.tolerance
@@ -118,7 +138,7 @@ class ProjectCommand:
         if str(self.folder) == "albacore" and not holds_reports(self.folder):
             built_in = albacore()
             typer.echo(built_in.note, err=True)
-            fit = built_in.fit
+            require_agreement(fit := built_in.fit, tolerance)
         else:
             fit = read_ss3(self.folder, tolerance=tolerance)
         return {"": StockSynthesis(**{**parameters, "fit": self._uncertain(fit, tolerance)})}
@@ -139,7 +159,8 @@ class ProjectCommand:
         self, name: str, model: StockSynthesis, chosen: Mapping[str, scenarios.SS3Scenario]
     ) -> xr.Dataset:
         if self._given("autocorrelation", "environment"):
-            model = model.replace(deviances=self._deviances(model.fit))
+            sigma_r = self.settings.get("sigma_r", self.sigma_r)
+            model = model.replace(deviances=self._deviances(model.fit, sigma_r), sigma_r=None)
         elif self.sigma_r is not None:
             model = model.replace(sigma_r=self.sigma_r)
         if model.method == "annual":
@@ -151,12 +172,13 @@ class ProjectCommand:
             save_figures(projection.figures(self.limit, self.limit_of), self.figures / name)
         return projection.to_dataset(self.limit, self.limit_of)
 
-    def _deviances(self, fit: xr.Dataset) -> Deviances:
-        def given_or_fitted(name: str) -> float:
-            return float(fit[name].mean()) if getattr(self, name) is None else getattr(self, name)
+    def _deviances(self, fit: xr.Dataset, sigma_r: float | None) -> Deviances:
+        def or_fitted(given: float | None, name: str) -> float:
+            return float(fit[name].mean()) if given is None else given
 
         noise = LognormalDeviances(
-            sigma=given_or_fitted("sigma_r"), autocorrelation=given_or_fitted("autocorrelation")
+            sigma=or_fitted(sigma_r, "sigma_r"),
+            autocorrelation=or_fitted(self.autocorrelation, "autocorrelation"),
         )
         if self.environment is None:
             return noise
@@ -194,7 +216,7 @@ def _scenario(text: str) -> scenarios.SS3Scenario:
 
 
 def _years(text: str) -> tuple[int, int]:
-    found = re.fullmatch(r"\s*(\d+)\s*(?:[-–:]\s*(\d+)\s*)?", text)
+    found = re.fullmatch(r"\s*(\d{1,4})\s*(?:[-–:]\s*(\d{1,4})\s*)?", text)
     if found is None:
         raise InputError(f"--f-years {text}: write it as FIRST-LAST, such as 2018-2020")
     return int(found[1]), int(found[2] or found[1])

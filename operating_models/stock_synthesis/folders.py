@@ -1,6 +1,7 @@
 """Finding the runs of a set: bootstrap re-fits, or a grid of models."""
 
 import glob
+import itertools
 import os
 import re
 from collections.abc import Sequence
@@ -12,6 +13,8 @@ from mse.formats.text import files_in, find_file
 from operating_models.stock_synthesis.reading.fit import report_in
 
 _REPORT = re.compile(r"report.*\.sso(\.gz)?", re.IGNORECASE)
+MOST_RUNS = 10_000
+MOST_FOLDERS = 100_000
 
 
 def reports_in(folders: str | Path | Sequence[str | Path]) -> dict[str, Path]:
@@ -22,6 +25,8 @@ def reports_in(folders: str | Path | Sequence[str | Path]) -> dict[str, Path]:
         reports = [report_in(resolved(folder)) for folder in folders]
     if not reports:
         raise InputError(f"{folders}: there is no Report.sso there or in the folders below")
+    if len(reports) > MOST_RUNS:
+        raise InputError(f"there are {len(reports):,} runs; the limit is {MOST_RUNS:,}")
     places = [
         (path.parent if path.name.casefold().startswith("report.sso") else path).absolute()
         for path in reports
@@ -40,7 +45,9 @@ def _found(place: Path) -> list[Path]:
     if not place.exists():
         matches = [Path(match) for match in glob.glob(str(place))]  # noqa: PTH207
         return [m if m.is_file() else report_in(m) for m in matches if m.is_dir() or _is_report(m)]
-    folders = [Path(folder) for folder, _, _ in os.walk(place)][1:]
+    folders = [Path(f) for f, _, _ in itertools.islice(os.walk(place), 1, MOST_FOLDERS + 2)]
+    if len(folders) > MOST_FOLDERS:
+        raise InputError(f"{place}: has over {MOST_FOLDERS:,} folders below it; name a nearer one")
     below = [report for folder in folders if (report := find_file(folder, "Report.sso"))]
     # Beside numbered reports or subfolders, a plain Report.sso is the base run, not one of the set.
     own = [path for path in files_in(place) if _is_report(path)]

@@ -1,6 +1,7 @@
 """Reading a fit and proving, by a replay, that the engine can stand in for SS3."""
 
 import sys
+from numbers import Real
 from pathlib import Path
 
 import xarray as xr
@@ -40,7 +41,7 @@ def read_ss3(
     """
     path = resolved(folder)
     if path.suffix == ".nc":
-        return _saved_fit(path)
+        return _saved_fit(path, tolerance)
     fit = checked_fit(report_in(path), tolerance)
     if not quiet:
         tell(fit)
@@ -60,8 +61,7 @@ def with_notes(fit: xr.Dataset, *notes: str) -> xr.Dataset:
 
 
 def checked_fit(report: Path, tolerance: float, with_forecast: bool = True) -> xr.Dataset:
-    if not tolerance > 0:
-        raise InputError(f"tolerance must be above 0, not {tolerance}")
+    _require_tolerance(tolerance)
     fit = parsed_fit(report, with_forecast)
     with located(str(report)):
         replay = Replay(fit, fit["year"].item(-1))
@@ -93,10 +93,27 @@ def disagreement(fit: xr.Dataset, name: str, error: float, year: int) -> str:
     return f"the replay differs from SS3 by {error:.2%} in {COMPARED[name]} in {year}. {cause}"
 
 
-def _saved_fit(path: Path) -> xr.Dataset:
+def require_agreement(fit: xr.Dataset, tolerance: float) -> None:
+    """For a fit that was accepted when it was read, and so needs no tolerance but a chosen one."""
+    _require_tolerance(tolerance)
+    for name, words in COMPARED.items():
+        if tolerance != TOLERANCE and (error := fit.attrs.get(f"{name}_error", 0)) > tolerance:
+            raise InputError(
+                f"the replay differs from SS3 by {error:.2g} in {words}, "
+                f"which is above the tolerance of {tolerance:g}"
+            )
+
+
+def _require_tolerance(tolerance: float) -> None:
+    if isinstance(tolerance, bool) or not isinstance(tolerance, Real) or not float(tolerance) > 0:
+        raise InputError(f"tolerance must be above 0, not {tolerance!r}")
+
+
+def _saved_fit(path: Path, tolerance: float) -> xr.Dataset:
     fit = load_dataset(path)
     with located(str(path)):
-        return require_fit(fit)
+        require_agreement(require_fit(fit), tolerance)
+    return fit
 
 
 def require_fit(fit: xr.Dataset) -> xr.Dataset:

@@ -1,13 +1,16 @@
 """`mse advise`."""
 
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
+from mse.cli.outputs import require_outputs
 from mse.cli.reading import FbarAges, PlusGroup, Select, Units, parse_fbar_ages, parse_units
 from mse.cli.settings import Settings, parse_settings
 from mse.errors import InputError, located, unknown_name
+from mse.formats.paths import user_path
 
 if TYPE_CHECKING:
     from mse.components.procedure import Procedure
@@ -77,13 +80,18 @@ def advise(
     """Apply a procedure to real data, and print this year's advice."""
     from mse.components.advice import Advice
     from mse.formats.read import read_contents, read_indices
+    from mse.limits import LAST_YEAR, MOST_SEED, require_count
     from mse.loop.advise import dates_of
 
-    if out and out.resolve() in {path.resolve() for path in (Path(source), data, *(tuning or ()))}:
-        raise InputError(f"--out {out} would replace one of the inputs")
+    require_outputs(out, None, [source, data, *(tuning or ())])
+    require_count("--seed", seed, MOST_SEED, least=0)
+    if year is not None:
+        require_count("--year", year, LAST_YEAR, least=0)
     tacs, points = _numbers("--tac", tac), _numbers("--reference-point", reference_point)
-    if wrong := [name for name in tacs if not name.isdecimal()]:
+    if wrong := [name for name in tacs if not name.isdecimal() or len(name) > 4]:
         raise InputError(f"--tac: {wrong[0]!r} is not a year")
+    if len(set(map(int, tacs))) < len(tacs):
+        raise InputError("--tac: a year is given twice")
     chosen = _read_procedure(source, procedure, stock)
     with located("--set"):
         chosen = chosen.replace(parse_settings(settings))
@@ -103,6 +111,8 @@ def advise(
     last_year = dates_of(chosen, catches, year).advice_years[0] - 1
     for kind, value in (("f", last_f), ("effort", last_effort)):
         if value is not None:
+            if not 0 <= value < math.inf:
+                raise InputError(f"--last-{kind} must be a number of 0 or more, not {value}")
             if last_year in past:
                 raise InputError(f"the advice for {last_year} is given twice")
             past[last_year] = Advice(**{kind: value})
@@ -123,15 +133,18 @@ def advise(
 
 def _read_procedure(source: str, name: str | None, stock: str | None) -> "Procedure":
     from mse.components.procedure import Procedure
-    from mse.runs.experiment_file import beside, built, read_experiment, read_toml
+    from mse.formats.toml import read_toml
+    from mse.runs.experiment_file import beside, built, read_experiment
 
-    path = Path(source)
+    path = user_path(source)
     if path.is_file() and "hcr" in (table := read_toml(path)):
         if name or stock:
             raise InputError(f"{path} holds one procedure; leave out --procedure and --stock")
         with located(str(path)), beside(path):
             return Procedure(**{key: built(value, key) for key, value in table.items()})
     entry = _chosen(read_experiment(source).procedures, name, "procedure")
+    if stock is not None and not isinstance(entry, dict):
+        raise InputError("the procedure is the same for every stock; leave out --stock")
     return _chosen(entry, stock, "stock") if isinstance(entry, dict) else entry
 
 
@@ -153,4 +166,6 @@ def _numbers(option: str, entries: list[str] | None) -> dict[str, float]:
             numbers[name] = float(text)
         except ValueError:
             raise InputError(f"{option} {entry}: a plain number must follow an =") from None
+        if not 0 <= numbers[name] < math.inf:
+            raise InputError(f"{option} {entry}: the value must be a number of 0 or more")
     return numbers

@@ -7,9 +7,11 @@ from typing import Annotated, Any
 
 import typer
 
+from mse.cli.outputs import require_outputs
 from mse.cli.reading import FbarAges, Select, Units, parse_fbar_ages, parse_units
 from mse.cli.settings import Settings, parse_settings
 from mse.errors import InputError, located, unknown_name
+from mse.formats.notes import warn
 
 StockFile = Annotated[
     Path, typer.Argument(metavar="INDEX_FILE", help="A Lowestoft index file, or any stock file.")
@@ -68,7 +70,7 @@ def _by_age(method: str) -> Any:
         from mse.quantities.plus_group import set_plus_group
 
         assessment = _built(method, parse_settings(settings))
-        _require_new(out, index_file, tuning)
+        require_outputs(out, figures, [index_file, tuning], "the data")
         stock = read_stock(
             index_file,
             fbar_ages=parse_fbar_ages(fbar_ages),
@@ -106,7 +108,9 @@ def production(
     assessment = _built(
         "BayesianProductionModel" if "sampler" in chosen else "ProductionModel", chosen
     )
-    _require_new(out, data)
+    require_outputs(out, figures, [data], "the data")
+    if seed != 1 and "sampler" not in chosen:
+        warn("--seed changes nothing without --set sampler=...: the fit draws no random numbers")
     stock, indices = read_series(data)
     _assess(assessment, stock, indices, out, peels, figures, seed)
 
@@ -125,6 +129,8 @@ def _built(name: str, settings: Mapping[str, Any]) -> Any:
             table = table.setdefault(key, {})
             if not isinstance(table, dict):
                 raise InputError(f"--set {path}: {key} is already set")
+        if last in table:
+            raise InputError(f"--set {path}: {last} is already set")
         table[last] = value
     return kind(**parameters)
 
@@ -146,11 +152,6 @@ def _in_years(stock: Any, text: str | None) -> Any:
     return stock.sel(year=slice(first, last))
 
 
-def _require_new(out: Path, *inputs: Path) -> None:
-    if out.exists() and any(file.exists() and out.samefile(file) for file in inputs):
-        raise InputError(f"--out {out} would replace the data")
-
-
 def _assess(
     assessment: Any,
     stock: Any,
@@ -162,7 +163,10 @@ def _assess(
 ) -> None:
     from mse.components.registry import find_component
     from mse.formats.figures import save_figures
+    from mse.limits import MOST_SEED, MOST_YEARS, require_count
 
+    require_count("--retrospective", peels, MOST_YEARS, least=0)
+    require_count("--seed", seed, MOST_SEED, least=0)
     if peels:
         analysis = find_component("management_procedures:retrospective")(
             assessment, stock, indices, peels=peels, seed=seed

@@ -49,6 +49,10 @@ def convert(
     indices = read_indices(tuning) if tuning else contents.indices
     if not contents.slots and (tuning or not indices):
         raise InputError(f"{source}: holds none of the slots of a stock")
+    if not contents.slots and options != (None, None, {}):
+        raise InputError(
+            f"{source}: holds only indices, so there is no stock for the options to describe"
+        )
     stock = contents.stock(*options) if contents.slots else None
     writers = writers_for(target, stock, indices, wide)
     if not overwrite and (existing := [path for path in writers if path.exists()]):

@@ -1,13 +1,13 @@
 """`mse init`."""
 
 import os
-import shlex
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from mse.cli.terminal import command_line
 from mse.errors import InputError
 from mse.formats.atomic import replacing
 
@@ -30,5 +30,5 @@ def init(
     for name in (EXPERIMENT, RULES):
         with replacing(folder / name) as partial:
             partial.write_bytes((files("mse.cli") / "starter" / name).read_bytes())
-    command = shlex.join(["mse", "run", str(folder / EXPERIMENT), "--out", str(folder / "results")])
+    command = command_line(["mse", "run", folder / EXPERIMENT, "--out", folder / "results"])
     typer.echo(f"Wrote {folder / EXPERIMENT} and {folder / RULES}. Run them with\n\n  {command}")

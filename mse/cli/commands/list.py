@@ -35,7 +35,7 @@ def list_components(
 def _everything() -> Iterator[str]:
     from mse.components.catalogue import by_kind, summary_of
     from mse.components.registry import built_in_experiments
-    from mse.runs.experiment_file import read_toml
+    from mse.formats.toml import read_toml
 
     titles = {n: read_toml(path).get("title", "") for n, path in built_in_experiments().items()}
     yield from _section("Built-in experiments", dict(sorted(titles.items())))

@@ -1,12 +1,12 @@
 """`mse run`."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from mse.cli.experiment import ExperimentName, Iters, Scheduler, Seed, Workers, Years, given
+from mse.cli.terminal import command_line
 
 
 def register(app: typer.Typer) -> None:
@@ -32,8 +32,11 @@ def run(
     changes = given(iters=iters, years=years, seed=seed)
     options = [word for name, value in changes.items() for word in (f"--{name}", str(value))]
     # The report travels, so it names the file and not the folders of whoever ran it.
-    command = shlex.join(["mse", "run", Path(experiment).name, *options, "--out", "results"])
-    chosen = read_experiment(experiment).replace(changes, command=command)
+    command = command_line(
+        ["mse", "run", Path(Path(experiment).name), *options, "--out", "results"]
+    )
+    chosen = read_experiment(experiment)
+    chosen = chosen.replace(changes, command=chosen.command or command)
     try:
         results = chosen.run(out, workers=workers, scheduler=scheduler, overwrite=overwrite)
     except KeyboardInterrupt:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
+from mse.cli.outputs import require_outputs
 from mse.cli.settings import Settings, parse_settings
-from mse.errors import InputError
 
 
 def register(app: typer.Typer) -> None:
@@ -32,8 +32,7 @@ def steepness(
     from mse.components.registry import find_component
     from mse.formats.figures import save_figures
 
-    if out and out.resolve() == Path(study).resolve():
-        raise InputError(f"--out {out} would replace the study itself")
+    require_outputs(out, figures, [study], "the study itself")
     chosen = find_component("operating_models:read_steepness_study")(study)
     results = chosen.replace(parse_settings(settings)).run()
     typer.echo(results)

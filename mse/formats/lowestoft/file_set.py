@@ -15,11 +15,13 @@ from mse.formats.lowestoft.roles import slots_in_folder, slots_in_index, with_wh
 from mse.formats.names import LANDED_FRACTION
 from mse.formats.notes import warn
 from mse.formats.numbers import shown
+from mse.formats.paths import user_path
 from mse.formats.text import find_file
 from mse.quantities.labels import labelled, plain, span
 from mse.quantities.stock import TOTALS
 
 Kind = Literal["data", "fleets", "index"]
+MOST_LISTED = 100
 
 
 def kind_of(lines: Lines) -> Kind | None:
@@ -63,6 +65,8 @@ def read_lowestoft_folder(files: list[Path], part: Part) -> Contents:
 
 def _listed(index: Lines) -> list[Lines]:
     index.take("the sex code")
+    if len(index.remaining) > MOST_LISTED:
+        raise InputError(f"{index.path}: an index file may list at most {MOST_LISTED} files")
     paths: list[Path] = []
     for line in reversed(index.remaining):
         # The VPA suite writes asterisks in place of an optional file.
@@ -77,7 +81,7 @@ def _listed_file(index: Lines, line: Line) -> Path:
     """The file as named or, since paths are often those of another computer, beside the index."""
     folder = index.path.parent
     for name in (line.words, line.words.partition("#")[0].strip()):
-        named = folder / PureWindowsPath(name).as_posix()
+        named = folder / user_path(PureWindowsPath(name).as_posix())
         if found := find_file(named.parent, named.name):
             return found
         if found := find_file(folder, named.name):

@@ -10,6 +10,7 @@ from mse.formats.notes import warn
 from mse.formats.numbers import parse_numbers, shown
 from mse.quantities.labels import labelled, span
 
+MOST_FLEETS = 1000
 NO_AGES = [-1, -1]
 """The age range with which SAM marks an index of biomass."""
 
@@ -19,8 +20,10 @@ def read_fleet_file(lines: Lines) -> dict[str, xr.DataArray]:
     count = next(iter(lines.take("the number of fleets").whole_numbers()), 0) - 100
     indices: dict[str, xr.DataArray] = {}
     while lines.remaining:
-        if indices and not any(line.whole_numbers() for line in lines.remaining):
+        if indices and not any(line.whole_numbers() for line in reversed(lines.remaining)):
             break
+        if len(indices) == MOST_FLEETS:
+            raise InputError(f"{lines.path}: has more than {MOST_FLEETS:,} fleets")
         line = lines.take("a fleet's name")
         if line.words in indices:
             raise InputError(f"{lines.place(line)}: a second fleet is named {shown(line.words)}")

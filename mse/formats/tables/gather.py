@@ -13,7 +13,7 @@ from mse.formats.notes import warn
 from mse.formats.numbers import MISSING_CODES, is_missing, shown, whole_number
 from mse.formats.spreadsheet import from_text
 from mse.formats.tables.headings import role_of
-from mse.formats.tables.quantities import Quantity, numbers_in, quantities_in
+from mse.formats.tables.quantities import Quantity, numbers_in, quantities_in, require_dense
 from mse.formats.tables.table import Table
 from mse.quantities.stock import SLOT_UNITS, TOTALS
 
@@ -46,9 +46,11 @@ def sorted_quantities(
     timings: Timings = {}
     for table in filter(_is_of_timings, tables):
         timings |= _timings(table)
-    slots, indices = [], {}
+    slots, indices, found = [], {}, []
     for table in (t for t in tables if not _is_of_timings(t) and not _is_about(t)):
         quantities = [(_slot(quantity), quantity) for quantity in quantities_in(table)]
+        found += [quantity.values for _, quantity in quantities]
+        require_dense(_spanned(found), [*(t for t in tables if t is not table), table])
         slots += [(slot, quantity) for slot, quantity in quantities if slot]
         is_at_age = any(slot and "age" in quantity.values.dims for slot, quantity in quantities)
         for quantity in (quantity for slot, quantity in quantities if not slot):
@@ -70,6 +72,21 @@ def sorted_quantities(
                 place = quantity.place(quantity.lines > 0)
                 warn(f"{place}: left out {name!r}, which is neither a slot nor an index")
     return slots, indices
+
+
+def _spanned(found: Sequence[xr.DataArray]) -> int:
+    """The values that these will have once each covers all years, and all ages within its own."""
+    years = [values.indexes["year"] for values in found if "year" in values.dims]
+    span = int(max(own[-1] for own in years) - min(own[0] for own in years)) + 1 if years else 1
+    total = 0
+    for values in found:
+        size = values.size
+        if "year" in values.dims:
+            size = size // values.sizes["year"] * span
+        if "age" in values.dims:
+            size = size // values.sizes["age"] * (int(np.ptp(values.indexes["age"])) + 1)
+        total += size
+    return total
 
 
 def _could_be_index(name: str, quantity: Quantity, is_timed: bool) -> bool:

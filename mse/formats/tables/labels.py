@@ -14,6 +14,7 @@ from mse.formats.spreadsheet import from_text
 from mse.formats.tables.headings import label_in
 
 ABSENT = -1
+LONGEST_LABEL = 200
 _ALLOWED = {"age": AGES, "year": YEARS, "season": range(367), "iter": range(10**9)}
 
 
@@ -40,6 +41,9 @@ def axis_from(dim: str, cells: Sequence[Cell], place_of: Callable[[int], str]) -
         if _is_absent(cell, dim):
             read[cell] = None, False
         elif dim not in _ALLOWED:
+            if len(str(cell)) > LONGEST_LABEL:
+                place = place_of(cells.index(cell))
+                raise InputError(f"{place}: the {dim} has more than {LONGEST_LABEL} characters")
             read[cell] = from_text(str(cell)), False
         elif (
             (label := label_in(cell))

@@ -1,6 +1,7 @@
 """The labelled quantities in a table, whichever way it is laid out."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,10 @@ from mse.formats.tables.columns import Columns, ValueColumn, columns_of
 from mse.formats.tables.labels import ABSENT, Axis, axis_from
 from mse.formats.tables.table import Table
 from mse.quantities.labels import DIMENSIONS, labelled
+
+MOST_QUANTITIES = 1000
+_MOST_SPARSE_VALUES = 5_000_000
+_MOST_SPAN_PER_CELL = 20
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,11 @@ def quantities_in(table: Table) -> Iterator[Quantity]:
         headings = [table.headings[column.position] for column in columns.values]
         across = axis_from(columns.across, headings, lambda _: table.place(table.header_line))
     timings = timings_in(table, columns)
-    for (name, is_index), rows in _groups(table, columns).items():
+    groups, spanned = _groups(table, columns), 0
+    if len(groups) * len(_column_groups(columns)) > MOST_QUANTITIES:
+        raise InputError(f"{table.source}: has more than {MOST_QUANTITIES:,} slots and indices")
+    all_lines = np.asarray(table.lines)
+    for (name, is_index), rows in groups.items():
         units = (
             _units(rows, table, columns.roles["units"], name) if "units" in columns.roles else ""
         )
@@ -60,12 +69,24 @@ def quantities_in(table: Table) -> Iterator[Quantity]:
             own = {dim: axis.repeated(rows, len(chosen)) for dim, axis in axes.items()}
             if across and columns.across:
                 own[columns.across] = across.repeated(np.tile(chosen, len(rows)), 1)
-            lines = np.repeat(np.asarray(table.lines)[rows], len(chosen))
+            lines = np.repeat(all_lines[rows], len(chosen))
             own_name = " ".join(filter(None, (name, column.name)))
-            values, placed = _gridded(own, numbers[rows][:, chosen].ravel(), lines, table)
+            cells = numbers[np.ix_(rows, chosen)].ravel()
+            values, placed = _gridded(own, cells, lines, table, spanned)
+            spanned += values.size
             values.attrs["units"] = column.units or units
             plus_age = own["age"].plus_label() if "age" in values.dims else None
             yield Quantity(table, own_name, is_index, values, placed, timing, plus_age)
+
+
+def require_dense(spanned: int, tables: Sequence[Table]) -> None:
+    """A few rows, each with labels of its own, would fill the memory with missing values."""
+    cells = sum(len(table.rows) * len(table.headings) for table in tables)
+    if spanned > (most := max(_MOST_SPARSE_VALUES, _MOST_SPAN_PER_CELL * cells)):
+        raise InputError(
+            f"{tables[-1].source}: the labels span {spanned:,} values, nearly all missing; "
+            f"the limit is {most:,} for a table of this size"
+        )
 
 
 def numbers_in(table: Table, positions: list[int]) -> NDArray[np.float64]:
@@ -143,7 +164,11 @@ def _timing(
 
 
 def _gridded(
-    axes: dict[str, Axis], values: NDArray[np.float64], lines: NDArray[np.int64], table: Table
+    axes: dict[str, Axis],
+    values: NDArray[np.float64],
+    lines: NDArray[np.int64],
+    table: Table,
+    spanned: int,
 ) -> tuple[xr.DataArray, NDArray[np.int64]]:
     """Values that each have their own labels, as an array; and the line of each of its cells."""
     kept, dims = np.ones(len(values), bool), []
@@ -164,6 +189,7 @@ def _gridded(
     labels = {dim: axes[dim].labels[codes] for dim, (codes, _) in used.items()}
     shape = tuple(len(own) for own in labels.values())
     require_size(shape, table.source)
+    require_dense(spanned + math.prod(shape), [table])
     cells = np.zeros(len(values), np.int64)
     for size, (_, positions) in zip(shape, used.values(), strict=True):
         cells = cells * size + positions

@@ -11,6 +11,8 @@ from mse.formats.tables.headings import label_in, role_of, with_corner_named
 
 MAX_MEGABYTES = 50
 MAX_TITLE_ROWS = 100
+MOST_COLUMNS = 20_000
+MOST_CELLS = 25_000_000
 _WITHOUT_LABELS = ({"index", "start", "end"}, {"plus_group"}, {"slot", "value"})
 """Headers that need neither age nor year."""
 _ERRORS = ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!")
@@ -80,6 +82,13 @@ def table_from(
     """The table under `rows[header]`, with every row as long as the header."""
     header_line, written = rows[header]
     body = [(line, cells) for line, cells in rows[header + 1 :] if cells != written]
+    # Short rows are padded, so a small file can stand for many cells.
+    width = max(len(cells) for _, cells in rows[header:])
+    if width > MOST_COLUMNS or width * len(body) > MOST_CELLS:
+        raise InputError(
+            f"{source}: has {len(body):,} rows of up to {width:,} columns; the limits are "
+            f"{MOST_COLUMNS:,} columns and {MOST_CELLS:,} cells"
+        )
     headings = with_corner_named(written)
     if separator is None:
         headings += [""] * (max((len(cells) for _, cells in body), default=0) - len(headings))

@@ -24,6 +24,7 @@ from mse.formats.tables.table import (
 from mse.formats.text import MEGABYTE, read_bytes, too_large
 
 MAX_CELLS = 2_000_000
+MOST_SHEETS = 200
 
 
 def read_workbook(path: Path) -> list[Table]:
@@ -56,8 +57,11 @@ def _sheets(path: Path) -> dict[str, list[Row]]:
                 openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
                 for data_only in (True, False)
             )
+            if len(values.worksheets) > MOST_SHEETS:
+                raise InputError(f"{path}: has more than {MOST_SHEETS} sheets")
+            counts = [0]
             return {
-                sheet.title: list(filled_rows(_rows(sheet, formulas[sheet.title], path)))
+                sheet.title: list(filled_rows(_rows(sheet, formulas[sheet.title], path, counts)))
                 for sheet in values.worksheets
                 if sheet.sheet_state == "visible"
             }
@@ -67,15 +71,15 @@ def _sheets(path: Path) -> dict[str, list[Row]]:
         raise InputError(f"{path}: not an Excel workbook (.xlsx), or a damaged one") from error
 
 
-def _rows(values: Any, formulas: Any, path: Path) -> Iterator[Row]:
+def _rows(values: Any, formulas: Any, path: Path, counts: list[int]) -> Iterator[Row]:
+    """`counts` holds the number of cells so far, in all sheets."""
     # Some programs state a wrong size, to which openpyxl would cut or pad the sheet.
     values.reset_dimensions()
     formulas.reset_dimensions()
-    count = 0
     for number, (row, written) in enumerate(zip(values.rows, formulas.rows, strict=True), start=1):
-        count += len(row) + 1
-        if count > MAX_CELLS:
-            raise InputError(f"{path}: sheet {values.title!r} has more than {MAX_CELLS:,} cells")
+        counts[0] += len(row) + 1
+        if counts[0] > MAX_CELLS:
+            raise InputError(f"{path}: has more than {MAX_CELLS:,} cells by sheet {values.title!r}")
         yield number, tuple(map(_cell, row, written))
 
 

@@ -1,5 +1,6 @@
 """The results of a projection."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -107,5 +108,5 @@ def limit_name(limit: float, of: Basis) -> str:
 def require_limit(limit: float, of: str) -> None:
     if of not in _BASES:
         raise unknown_name("basis of the limit", of, _BASES)
-    if not (limit >= 0 and (of == "tonnes" or limit <= 1)):
+    if not (0 <= limit < math.inf and (of == "tonnes" or limit <= 1)):
         raise InputError(f"the limit is {limit:g}, but must be a fraction of {of}, or in tonnes")

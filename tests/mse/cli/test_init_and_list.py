@@ -63,7 +63,9 @@ def test_list_groups_by_kind(command):
 
 
 def test_list_shows_parameters(command):
-    assert re.search(r"data_lag +whole number ≥ 0; default 1\n +A dec", command("list Procedure"))
+    assert re.search(
+        r"data_lag +whole number ≥ 0 and ≤ 1,000; default 1\n +A dec", command("list Procedure")
+    )
     assert re.search(r"sigma_r +number or quantity; default 0.35", text := command("list bigeye"))
     assert "[operating_models.base]" in text
     assert "HockeyStick" in command("list HCR")

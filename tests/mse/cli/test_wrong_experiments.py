@@ -107,7 +107,7 @@ MISTAKES = [
     (changed("50_000", '"50 kt"'), "catch: should be a number"),
     (GOOD + 'stages = { type = "ChangeLimit" }', "fixed.stages: should be a list"),
     (GOOD + 'stages = ["ChangeLimit"]', "fixed.stages[1]: should be a table"),
-    (GOOD + "interval = 0", "interval: should be greater than 0"),
+    (GOOD + "interval = 0", "interval: should be greater than or equal to 1"),
     (GOOD + '[procedures.last]\nhcr = { type = "IndexSlope", index = "x" }', "procedure 'last'"),
     ("goals = { pgreen = 0.6 }\n" + GOOD, "did you mean 'p_green'"),
     ('at_age = "stock_n"\n' + GOOD, "at_age: should be a"),
