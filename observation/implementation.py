@@ -12,6 +12,7 @@ from mse.components.advice import Advice
 from mse.components.parameters import NonNegative, Value, between, values_in
 from mse.components.roles import Implementation
 from mse.components.step import Step
+from mse.components.unused import refuse_unused
 from mse.errors import InputError
 from mse.quantities.labels import aligned, labelled, labels_of
 from observation.noise.lognormal import (
@@ -49,6 +50,8 @@ class ImplementationError(Implementation):
     def _errors_have_an_effect(self) -> Self:
         if is_zero(self.overage) and not is_zero(self.overage_cv):
             raise InputError("overage_cv has no effect without overage")
+        if not {"cv", "overage_cv"} & self.model_fields_set:
+            refuse_unused(self, "autocorrelation", "without cv or overage_cv")
         return self
 
     def implement(self, advice: Advice, step: Step) -> Advice:

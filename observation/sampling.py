@@ -13,6 +13,7 @@ from mse.components.parameters import NonNegative, StockInput
 from mse.components.roles import ObservationModel
 from mse.components.step import Step
 from mse.errors import InputError, located
+from mse.formats.notes import warn
 from mse.quantities.labels import aligned, labelled_dataset, labels_of, plain, variable
 from mse.quantities.stock import require_slots
 from mse.quantities.units import BIOMASS
@@ -29,6 +30,7 @@ from observation.fish.detail import tonnes_of
 from observation.noise.lognormal import is_zero, lognormal_error, scoped
 from observation.real_stock import with_real_values
 from observation.series.abundance import Survey
+from observation.series.index import Index
 from observation.series.named import NamedSeries, observe_series
 
 _SAMPLED = ("catch_n", "catch_wt", "stock_wt", "m", "mat", "m_spwn", "harvest_spwn")
@@ -72,7 +74,19 @@ class Sampling(ObservationModel):
         if self.observed is not None:
             with located("observed"):
                 stock = with_real_values(stock, self.observed, step)
-        return Observations(stock, observe_series(self.indices, truth, step, self.index_cv))
+        indices = observe_series(self.indices, truth, step, self.index_cv)
+        if step.year == step.last_historical_year and not is_zero(self.index_cv):
+            self._warn_if_index_cv_is_unused(truth)
+        return Observations(stock, indices)
+
+    def _warn_if_index_cv_is_unused(self, truth: Truth) -> None:
+        if not any(
+            isinstance(i, Index) and i._own_cv(truth) is None for i in self.indices.values()
+        ):
+            warn(
+                "index_cv has no effect, as no index is without a CV of its own or from the "
+                "operating model. Set the cv of each index instead."
+            )
 
     def _stock(self, truth: Truth, step: Step) -> xr.Dataset:
         true, axes = truth.stock, axes_of(truth.stock)
@@ -81,6 +95,8 @@ class Sampling(ObservationModel):
         changed = self._after_errors(slots, truth, step) if self.errors else {}
         for name, affected in _SLOTS_OF_CV.items():
             if not is_zero(cv := getattr(self, name)):
+                if not slots.keys() & affected:
+                    raise InputError(f"{name} needs the true {affected[0]}, which is not given")
                 with located(name):
                     error = lognormal_error(scoped(step, name), axes, cv)
                 for slot in slots.keys() & affected:

@@ -1,13 +1,16 @@
 """What assessments share: the data that go in, and the stock that comes out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from pydantic import Field
 
 from mse.arithmetic.compiled import Floats, kernel_input
+from mse.components.procedure import Procedure
+from mse.components.roles import HCR
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.quantities.construct import require_within
@@ -39,6 +42,36 @@ def catch_and_m(stock: xr.Dataset, method: str) -> tuple[Floats, Floats]:
         shape = (stock.sizes["year"], stock.sizes["age"], values.shape[-1])
         arrays.append(kernel_input(np.broadcast_to(values, shape)))
     return arrays[0], arrays[1]
+
+
+def closed_years(catch: Floats) -> NDArray[np.bool_]:
+    """By [year, iter], from a catch by [year, age, iter]."""
+    return np.asarray((catch <= 0).all(axis=1))
+
+
+def closure_problem(catch: Floats, step: Step) -> dict[str, NDArray[np.bool_]]:
+    """Cohort analysis takes its scale from catches, so without any it can only carry one on."""
+    return {"no_catch": np.broadcast_to(closed_years(catch[-1:])[0], step.iters.shape)}
+
+
+def unused_index_lags(procedure: Procedure) -> Iterator[str]:
+    """For an assessment that stops at the last catch, if nothing else may read later values."""
+    rule, assessment = procedure.hcr.parameters, procedure.assessment
+    read_elsewhere = (
+        ("index" in rule and rule.get("metric", "index") == "index")
+        or procedure.exceptional_circumstances
+        or any(
+            isinstance(p, HCR | Procedure)
+            for p in (procedure.between_assessments, procedure.on_failure)
+        )
+    )
+    ahead = [name for name, lag in procedure.index_lags.items() if lag < procedure.data_lag]
+    if ahead and not read_elsewhere:
+        yield (
+            f"{type(assessment).__name__} uses no index value after the last catch, so it gains "
+            f"nothing from the shorter lag of {ahead[0]!r} in index_lags. Shorten data_lag, or "
+            "leave the index out of index_lags."
+        )
 
 
 def with_estimates(stock: xr.Dataset, slots: Mapping[str, xr.Variable], step: Step) -> xr.Dataset:

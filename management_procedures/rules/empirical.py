@@ -16,8 +16,11 @@ from mse.components.roles import HCR
 from mse.components.series import Series, mean_present
 from mse.components.step import Step
 from mse.components.tonnes import Tonnes
+from mse.components.unused import refuse_unused
 from mse.errors import InputError
+from mse.formats.notes import warn
 from mse.limits import MOST_YEARS, YearCount
+from mse.loop.records import total_of
 from mse.quantities.labels import plain
 from mse.quantities.stock import require_slots
 from mse.quantities.units import BIOMASS, FRACTION, RATE
@@ -118,11 +121,14 @@ class IndexTarget(IndexRule):
     catch: Tonnes | None = None
     """C in tonnes; by default the mean reported catch of `catch_years`."""
     catch_years: YearCount | Range = 5
+    """If the fishery was closed in all of them, the historical years with a catch serve."""
 
     @model_validator(mode="after")
     def _threshold_precedes_target(self) -> Self:
         if self.threshold >= self.target:
             raise InputError("threshold must be below target")
+        if self.catch is not None:
+            refuse_unused(self, "catch_years", "beside catch")
         return self
 
     def decide(self, estimate: Estimate, step: Step) -> Advice:
@@ -148,7 +154,11 @@ class IndexTarget(IndexRule):
         stock = estimate.observations.stock
         require_slots(stock, ["catch"], "the reference catch")
         reported = Series.of(stock["catch"], "the reported catch")
-        return mean_present(reported.historical(self.catch_years, step))
+        catch = mean_present(reported.historical(self.catch_years, step))
+        if (closed := catch == 0).any():
+            history = reported.historical(None, step)
+            catch = np.where(closed, mean_present(np.where(history > 0, history, np.nan)), catch)
+        return catch
 
 
 class TwoOverThree(IndexRule):
@@ -175,6 +185,9 @@ class TwoOverThree(IndexRule):
 def last_advice_times(change: Floats, step: Step, below_trigger: object = None) -> Advice:
     """The last advice, of whatever kind, times a factor that is not allowed below zero."""
     last, factor = step.last_advice, np.maximum(change, 0)
+    step.flag("last_advice_zero", stuck := total_of(last) == 0)
+    if not step.in_loop and stuck.any():
+        warn("The last advice is 0, so the rule gives 0. To reopen, add a FloorAndCap floor.")
     if set(getattr(last.value, "dims", ())) <= {"iter"}:
         value = step.label(plain(last.value, "iter") * factor)
     else:

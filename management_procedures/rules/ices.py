@@ -1,6 +1,6 @@
 """The advice rules of ICES: one for assessed stocks, and rfb for those with only indices."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import ClassVar, Self
 
 import numpy as np
@@ -19,9 +19,11 @@ from mse.arithmetic.sums import ratio
 from mse.components.advice import Advice
 from mse.components.information import Estimate
 from mse.components.parameters import NonNegative, Positive, Range
+from mse.components.procedure import Procedure
 from mse.components.roles import HCR, Stage
 from mse.components.series import Series
 from mse.components.step import Step
+from mse.components.unused import refuse_unused
 from mse.errors import InputError
 from mse.limits import YearCount
 from mse.quantities.units import BIOMASS, FRACTION, RATE
@@ -132,7 +134,14 @@ class RFB(IndexRule):
             raise InputError("give k below 0.32, the range the rule is meant for, or a multiplier")
         if (xr.DataArray(self.lc) >= self.linf).any():
             raise InputError("lc must be below linf")
+        if self.index_loss is not None:
+            refuse_unused(self, "reference_years", "beside index_loss")
         return self
+
+    def _doubts(self, procedure: Procedure) -> Iterator[str]:
+        # Not refused, as the multiplier of a rule that has a k is what people tune.
+        if self.multiplier is not None and self.k is not None and self.k < 0.32:
+            yield "RFB: k has no effect beside multiplier; leave out one of them."
 
     def decide(self, estimate: Estimate, step: Step) -> Advice:
         series = self._series(estimate)

@@ -72,7 +72,7 @@ class Allocation(QuotaStage):
         if split := _parts_of(advice.value):
             raise InputError(f"the advice is already by {split[0]}")
         if self.catch_years is not None:
-            axes, weights = self._from_catches(estimate, self.catch_years)
+            axes, weights = self._from_catches(estimate, self.catch_years, step)
         else:
             assert isinstance(self.shares, xr.DataArray)
             axes = {dim: labels_of(self.shares, dim) for dim in _parts_of(self.shares)}
@@ -89,7 +89,9 @@ class Allocation(QuotaStage):
         parts = np.broadcast_to(parts, (*parts.shape[:-2], len(step.advice_years), parts.shape[-1]))
         return advice.with_value(labelled(parts, **axes, year=step.advice_years, iter=step.iters))
 
-    def _from_catches(self, estimate: Estimate, years: Years) -> tuple[dict[str, Any], Floats]:
+    def _from_catches(
+        self, estimate: Estimate, years: Years, step: Step
+    ) -> tuple[dict[str, Any], Floats]:
         stock = estimate.observations.stock
         if "fleet_catch" not in stock.variables:
             raise InputError("catch_years needs fleet_catch, which is not observed; give shares")
@@ -99,6 +101,7 @@ class Allocation(QuotaStage):
         weights = ordered_sum(catches[rows_of(stock, years, "catch_years")])
         # Years of closure show no shares; those of all years let the fishery open again.
         weights = np.where(ordered_sum(weights) == 0, ordered_sum(catches), weights)
+        step.flag("fleet_without_share", ((weights == 0) & (ordered_sum(catches) > 0)).any(axis=0))
         return {"fleet": fleets[sharing]}, weights[:, None]
 
     def _with_fixed(self, total: Floats, shares: Floats, step: Step) -> Floats:

@@ -1,9 +1,9 @@
 """Moving quota between years."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field, NonNegativeFloat
+from pydantic import AfterValidator, Field, NonNegativeFloat, model_validator
 
 from management_procedures.stages.limits import When, where_applies
 from management_procedures.stages.totals import with_totals
@@ -14,6 +14,7 @@ from mse.components.parameters import Parameter
 from mse.components.procedure import QuotaStage
 from mse.components.step import Step
 from mse.components.tonnes import in_tonnes
+from mse.components.unused import refuse_unused
 from mse.errors import InputError
 from mse.loop.records import total_of
 
@@ -41,6 +42,12 @@ class BankAndBorrow(QuotaStage):
     balance: Annotated[Parameter, AfterValidator(in_tonnes)] = 0.0
     """Tonnes banked in the year before the first advice; negative if borrowed."""
 
+    @model_validator(mode="after")
+    def _only_a_cushion_reacts(self) -> Self:
+        if self.pattern != "cushion":
+            refuse_unused(self, "ignore_below", 'unless the pattern is "cushion"')
+        return self
+
     def adjust(self, advice: Advice, estimate: Estimate, step: Step) -> Advice:
         if advice.kind != "catch":
             raise InputError(f"it needs a TAC, but is given advice on {advice.kind}")
@@ -48,7 +55,7 @@ class BankAndBorrow(QuotaStage):
         if first == step.advice_year:
             step.memory["banked"] = {first - 1: step.value_of(self.balance, "balance")}
         banked, allowed = step.memory["banked"], where_applies(self.when, advice)
-        last = total_of(step.last_advice) if self.pattern == "cushion" else np.zeros(1)
+        last = self._last_tac(step) if self.pattern == "cushion" else np.zeros(1)
         quotas = []
         for year in step.advice_years:
             tac, brought = total_of(advice.in_year(year)), banked[year - 1]
@@ -58,6 +65,11 @@ class BankAndBorrow(QuotaStage):
             quotas.append(np.where(tac > 0, tac + brought - moved, tac))
             last = tac
         return with_totals(advice, quotas, step)
+
+    def _last_tac(self, step: Step) -> Floats:
+        """NaN, against which nothing is moved, after advice on F or effort."""
+        last = step.last_advice
+        return total_of(last) if last.kind == "catch" else np.full(1, np.nan)
 
     def _wanted(self, tac: Floats, last: Floats, years_run: int) -> Floats:
         """What the fleets would bank if there were no limit."""

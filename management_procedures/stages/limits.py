@@ -13,6 +13,7 @@ from mse.components.information import Estimate
 from mse.components.parameters import values_in
 from mse.components.roles import Stage
 from mse.components.step import Step
+from mse.components.unused import refuse_unused
 from mse.errors import InputError
 from mse.loop.records import total_of
 
@@ -82,6 +83,9 @@ class FloorAndCap(Stage):
     def _floor_is_below_cap(self) -> Self:
         if self.floor is None and self.cap is None:
             raise InputError("give a floor, a cap or both")
+        for name in ("floor", "cap"):
+            if getattr(self, name) is None:
+                refuse_unused(self, f"{name}_when", f"without a {name}")
         require_in_order(floor=self.floor, cap=self.cap)
         return self
 

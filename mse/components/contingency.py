@@ -15,6 +15,7 @@ from mse.components.parameters import NonNegative, Range, Value, values_in
 from mse.components.roles import HCR
 from mse.components.series import Series, mean_present
 from mse.components.step import Step
+from mse.components.unused import refuse_unused
 from mse.errors import InputError, unknown_name
 from mse.limits import YearCount
 from mse.quantities.labels import labels_of
@@ -104,6 +105,8 @@ class ExceptionalCircumstance(Component):
         never = lower is None and upper is None and not self.missing_counts
         if never and self.response is not None and type(self) is ExceptionalCircumstance:
             raise InputError("a response needs lower, upper or missing_counts to set it off")
+        if self.response in (None, "stop"):
+            refuse_unused(self, "allow_increase", "without a response that gives advice")
         return self
 
     def occurs(self, observations: Observations, step: Step) -> NDArray[np.bool_] | xr.DataArray:
@@ -114,6 +117,7 @@ class ExceptionalCircumstance(Component):
             reference = mean_present(series.historical(self.reference_years, step))
             values = ratio(values, reference, np.nan)
             name += "_relative"
+            step.flag("exceptional_unchecked", ~(reference > 0))
         if step._journal is not None:
             stored = "watched_" + re.sub("[^A-Za-z0-9]", "_", name)
             step._journal.record(stored, years[-1], values[-1])

@@ -14,6 +14,7 @@ from mse.components.parameters import NonNegative, Value
 from mse.components.roles import HCR, Assessment, Stage
 from mse.components.tonnes import Tonnes, in_tonnes
 from mse.errors import InputError
+from mse.formats.notes import warn
 from mse.limits import MOST_YEARS, Lag, YearCount
 
 if TYPE_CHECKING:
@@ -88,6 +89,10 @@ class Procedure(Component):
         if twice := found.keys() & parameters.keys():
             raise InputError(f"Procedure: {twice.pop()} is given twice")
         super().__init__(**found, **parameters)
+        # A part may know of a setting of the whole that does not suit it.
+        for part in (self.assessment, self.hcr):
+            for message in getattr(part, "_doubts", lambda _: ())(self):
+                warn(message)
 
     def advise(
         self,
@@ -140,6 +145,16 @@ class Procedure(Component):
             raise InputError(
                 "advice_lag and a data lag cannot both be 0: a year's data do not exist "
                 "until its advice has been followed"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _previous_advice_is_seen(self) -> Self:
+        superseded = len(self.initial_tacs) >= max(self.data_lag + self.advice_lag - 1, 1)
+        if superseded and (kinds := self.previous_advice.keys() - {"catch"}):
+            raise InputError(
+                f"previous_advice on {kinds.pop()} has no effect after initial_tacs, the last of "
+                "which is then the last advice"
             )
         return self
 

@@ -91,8 +91,9 @@ def advise(
         tuple(notes),
     )
     if unusable(advice).any():
+        causes = [flag for flag in decision.flags if flag != "no_last_advice"]
         raise InputError(
-            f"no advice can be given ({', '.join(decision.flags)}), and there is no advice on "
+            f"no advice can be given ({', '.join(causes)}), and there is no advice on "
             f"{advice.kind} for {dates.advice_years[0] - 1} to keep"
         )
     return decision

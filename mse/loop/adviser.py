@@ -81,7 +81,7 @@ class Responder:
     """Replaces the advice of some iterations, as `on_failure` or an exceptional response says."""
 
     def __init__(self, response: Any, parameter: str, office: Office, role: str) -> None:
-        self._response, self._parameter = response, parameter
+        self._response, self._parameter, self._owner = response, parameter, office
         self._office = office.branch(role, prefix=f"{role}_")
         is_rule = isinstance(response, HCR | Procedure)
         self._adviser = Adviser(response, self._office) if is_rule else None
@@ -94,7 +94,9 @@ class Responder:
         observations: Observations,
         dates: Dates,
         only_lower: bool = False,
+        sound: bool = False,
     ) -> Advice:
+        """`sound` advice is cut itself, where there is no last advice of its form."""
         office = self._office
         if self._adviser is not None:
             # Asked every time, so that its memory does not depend on the rest of the block.
@@ -102,10 +104,17 @@ class Responder:
             other, _ = self._adviser.advise(observations, dates)
             other = check_replaceable(advice, other, self._parameter)
         elif not where.any():
+            # Which results there are must not depend on the block.
+            self._owner.flag("no_last_advice", dates.year, where)
             return advice
         elif isinstance(self._response, Cut) or self._response == "keep":
             last = office.past_advice.get(dates.advice_years[0] - 1)
-            other = last_advice_cut(last, getattr(self._response, "by", 0.0), like=advice)
+            by = getattr(self._response, "by", 0.0)
+            other = last_advice_cut(last, by, like=advice)
+            self._owner.flag("no_last_advice", dates.year, lacking := where & unusable(other))
+            if sound and by:
+                own = advice.with_value(advice.value * (1 - by))
+                other = replaced_where(lacking, other, own, office.random.iters, False)
         else:
             office.stop(where, f"{cause} in {dates.year}", self._parameter)
             return advice

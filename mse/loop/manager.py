@@ -14,6 +14,7 @@ from mse.loop.journal import Journal
 from mse.loop.office import Office
 from mse.loop.random import RandomStreams
 from mse.loop.records import record_years
+from mse.loop.replacing import unusable
 from mse.loop.returns import checked_advice
 
 
@@ -63,6 +64,10 @@ class Manager:
             record_years(self._office, "agreed", advice, years)
         for stage in self._quota_stages:
             advice = adjusted(stage, advice, self.estimate, dates)
+        if self._quota_stages:
+            self._office.flag(
+                "advice_invalid", dates.year, unusable(advice) & ~unusable(self._standing)
+            )
         self.advice.update({year: advice.in_year(year) for year in years})
         record_years(self._office, "advice", advice, years)
 
@@ -109,7 +114,9 @@ class _Watch:
         if circumstance.response is None:
             return advice
         cause, only_lower = "there are exceptional circumstances", not circumstance.allow_increase
-        return self._responder.respond(advice, where, cause, observations, dates, only_lower)
+        return self._responder.respond(
+            advice, where, cause, observations, dates, only_lower, sound=True
+        )
 
 
 def _for_years(advice: Advice, years: range) -> Advice:

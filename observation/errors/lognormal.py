@@ -11,6 +11,7 @@ from mse.arithmetic.compiled import Floats
 from mse.components.information import Truth
 from mse.components.parameters import NonNegative, values_in
 from mse.components.step import Step
+from mse.components.unused import refuse_unused
 from mse.errors import InputError
 from mse.quantities.stock import require_slots
 from observation.errors.base import StockError, at_age, axes_of, with_slots
@@ -47,9 +48,12 @@ class LognormalError(StockError):
     iterations, and give each year of each iteration a random column of it."""
 
     @model_validator(mode="after")
-    def _years_can_be_shuffled(self) -> Self:
+    def _settings_have_an_effect(self) -> Self:
         if self.resample_years and np.any(self.autocorrelation):
             raise InputError("resample_years would undo the autocorrelation; give one of them")
+        if "cv" not in self.model_fields_set:
+            for name in ("autocorrelation", "age_correlation", "resample_years"):
+                refuse_unused(self, name, "without cv")
         return self
 
     def apply(self, stock: xr.Dataset, truth: Truth, step: Step) -> xr.Dataset:

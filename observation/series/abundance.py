@@ -158,11 +158,14 @@ class CPUE(_OfAges):
 
     def _selected(self, detail: Detail, step: Step) -> Floats:
         """Selected abundance × season length, by [year, season, age, iter]."""
-        if "grounds" not in step.memory:
-            # Settled once: an area that drops out under a closure would put a step in the index.
+        grounds = step.memory.get("grounds", np.zeros((1, 1, 1, 1), dtype=bool))
+        if not (settled := grounds.any(axis=0)).all():
+            # Settled once the fleet has any: an area that drops out under a closure would put a
+            # step in the index.
             catchability = detail.of_fleet(self.fleet, "catchability", "season", "area")
-            step.memory["grounds"] = (catchability.max(axis=(0, 1)) > 0)[:, None, None]
-        grounds, areas = step.memory["grounds"], detail.positions("area", self.areas)
+            fished = (catchability.max(axis=(0, 1)) > 0)[:, None, None]
+            grounds = step.memory["grounds"] = np.where(settled, grounds, fished)
+        areas = detail.positions("area", self.areas)
         per_fish = detail.of_fleet(self.fleet, "selectivity", "season", "morph", "age")
         per_fish = ratio(per_fish, per_fish.max(axis=(1, 2, 3), keepdims=True))
         if self.biomass:

@@ -10,6 +10,7 @@ from mse.arithmetic.sums import ordered_sum, ratio
 from mse.components.information import Truth
 from mse.components.parameters import NonNegative, Positive, Value, between
 from mse.components.step import Step
+from mse.components.unused import refuse_unused
 from mse.errors import InputError
 from mse.formats.notes import warn
 from mse.limits import CalendarYear
@@ -58,6 +59,12 @@ class Index(Series):
                 raise InputError(f'{name} is "fitted", but there are no observed values to fit')
         return self
 
+    @model_validator(mode="after")
+    def _has_creep_to_start(self) -> Self:
+        if "creep" not in self.model_fields_set:
+            refuse_unused(self, "creep_from", "without creep")
+        return self
+
     @property
     def _has_real_values(self) -> bool:
         return self.observed is not None
@@ -81,8 +88,9 @@ class Index(Series):
     def _catchability(self) -> Value | None:
         return self.q
 
-    def _default_cv(self, occasion: Occasion) -> Value:
-        return 0.0 if occasion.index_cv is None else occasion.index_cv
+    def _own_cv(self, truth: Truth) -> Value | Fitted | None:
+        """None leaves it to the observation model."""
+        return self.cv
 
     def _sampled(self, true: Floats, occasion: Occasion) -> Floats:
         expected, memory = self._expected(true, occasion), occasion.step.memory
@@ -93,6 +101,8 @@ class Index(Series):
             dropped = self._dropped(occasion.axes["year"]).reshape(-1, *[1] * len(occasion.axes))
             residuals = np.where(np.isfinite(residuals) & ~dropped, residuals, np.nan)
         if "fitted" not in memory:
+            if len(occasion.axes) == 1:
+                refuse_unused(self, "age_correlation", "on an index that is not by age")
             memory["fitted"] = self._fitted(residuals, occasion)
             if residuals is not None and self.q is not None and occasion.index_cv is not None:
                 _warn_of_a_step(occasion.name, residuals)
@@ -102,7 +112,8 @@ class Index(Series):
         if occasion.index_cv is None:
             return expected
 
-        cv = self._default_cv(occasion) if self.cv is None else self.cv
+        if (cv := self._own_cv(occasion.truth)) is None:
+            cv = occasion.index_cv
         if not isinstance(cv, str) and is_zero(cv):
             return expected
         sd = fitted["cv"] if isinstance(cv, str) else log_sd(occasion.values_of(cv, "cv"))

@@ -1,10 +1,10 @@
 """Lengths measured in the catch."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import AfterValidator, Field, NonNegativeFloat
+from pydantic import AfterValidator, Field, NonNegativeFloat, model_validator
 from scipy.special import ndtr
 
 from mse.arithmetic.compiled import Floats
@@ -12,6 +12,7 @@ from mse.arithmetic.sums import ordered_sum, ratio
 from mse.components.information import Truth
 from mse.components.parameters import NonNegative
 from mse.components.step import Step
+from mse.components.unused import refuse_unused
 from mse.errors import InputError
 from mse.quantities.labels import labelled
 from mse.quantities.units import FRACTION
@@ -92,6 +93,12 @@ class MeanLength(_OfLengths):
     """Of a further lognormal error."""
     autocorrelation: Correlation = 0.0
     """Of the log of that error, between consecutive years."""
+
+    @model_validator(mode="after")
+    def _has_an_error_to_correlate(self) -> Self:
+        if "cv" not in self.model_fields_set:
+            refuse_unused(self, "autocorrelation", "without cv")
+        return self
 
     def measure(self, truth: Truth, step: Step) -> xr.DataArray:
         years = truth.stock["year"].values

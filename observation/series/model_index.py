@@ -7,8 +7,7 @@ from mse.components.parameters import NonNegative, Value
 from mse.components.step import Step
 from mse.errors import InputError, unknown_name
 from mse.quantities.labels import labels_of
-from observation.series.base import Occasion
-from observation.series.index import Index
+from observation.series.index import Fitted, Index
 
 _EXPECTED, _OBSERVED = "index:", "observed index:"
 
@@ -42,9 +41,11 @@ class ModelIndex(Index):
         index.attrs = {key: value for key, value in index.attrs.items() if key != "cv"}
         return index
 
-    def _default_cv(self, occasion: Occasion) -> Value:
-        own = occasion.truth.detail[_EXPECTED + self.name].attrs.get("cv")
-        return super()._default_cv(occasion) if own is None else float(own)
+    def _own_cv(self, truth: Truth) -> Value | Fitted | None:
+        if self.cv is not None:
+            return self.cv
+        own = truth.detail[_EXPECTED + self.name].attrs.get("cv")
+        return None if own is None else float(own)
 
     def _real(self, truth: Truth, step: Step) -> xr.DataArray | None:
         if not self.real_history:

@@ -42,7 +42,10 @@ class Retrospective:
             estimates.sel(peel=peels, year=last_years),
             estimates.sel(peel=0, year=last_years, drop=True),
         )
-        rho = (peeled / full - 1).mean("peel", skipna=False).drop_attrs()
+        # A year without catch has an F of 0 in every fit, which says nothing about bias.
+        counted = (peeled != 0) | (full != 0)
+        total = (peeled / full - 1).where(counted, 0).sum("peel", skipna=False)
+        rho = (total / counted.sum("peel")).drop_attrs()
         for fit in self.fits:
             rho = rho.where(fit.converged if fit.usable is None else fit.usable)
         return rho

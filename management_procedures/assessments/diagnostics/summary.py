@@ -38,6 +38,7 @@ _PROBLEMS = {
     "catch_above_biomass": "a catch exceeds the estimated biomass",
     "divergent": "more than 1% of the draws diverged, so part of the posterior may be missed",
     "extreme_f": "an F is above 5; look for a catch of 0 at the end of a cohort",
+    "no_catch": "the last year has no catch, so the stock's size rests on earlier years",
     "error": "the assessment failed",
     "timed_out": "the assessment reached its time limit",
 }

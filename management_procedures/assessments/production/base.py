@@ -1,6 +1,7 @@
 """What both ways of fitting share: the model's settings, and its data as kernels take them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Literal, Self
 
@@ -12,10 +13,14 @@ from management_procedures.assessments.production import dynamics
 from management_procedures.assessments.production.dynamics import SIGMA, Form, Problem
 from management_procedures.assessments.production.series import Series, series_of
 from management_procedures.assessments.result import DiagnosedAssessment
-from management_procedures.assessments.stocks import IndexNames
+from management_procedures.assessments.stocks import (
+    IndexNames,
+    unused_index_lags,
+)
 from mse.arithmetic.compiled import Floats, kernel_input
 from mse.components.base import Component
 from mse.components.information import Observations
+from mse.components.procedure import Procedure
 from mse.components.step import Step
 from mse.errors import InputError, unknown_name
 from mse.limits import CalendarYear
@@ -96,7 +101,7 @@ class SurplusProduction(DiagnosedAssessment):
     fixed: dict[str, PositiveFloat] = {}  # noqa: RUF012
     """Parameters that are known, such as `{"z": 0.5}`."""
     accept_unidentified: bool = True
-    """Give advice from a fit with r, K or z on a bound. It is flagged either way."""
+    """Give advice from a fit that is `unidentified`. It is flagged either way."""
 
     _default_bounds: ClassVar[dict[str, tuple[float, float]]] = WIDE_BOUNDS
 
@@ -124,6 +129,15 @@ class SurplusProduction(DiagnosedAssessment):
             if low >= high:
                 raise InputError(f"bounds: {name} runs from {low:g} to {high:g}, but must rise")
         return self
+
+    def _doubts(self, procedure: Procedure) -> Iterator[str]:
+        yield from unused_index_lags(procedure)
+        if procedure.true_reference_points:
+            yield (
+                f"{type(self).__name__} estimates biomass and a harvest rate, but the true "
+                "reference points of a model with ages are in SSB and mean F. Leave out "
+                "true_reference_points, unless the rule names only msy or the model has no ages."
+            )
 
     def _setup(self, observations: Observations, step: Step) -> Setup:
         series = series_of(observations, step, self.indices, self.first_year)

@@ -43,13 +43,12 @@ class ProductionModel(SurplusProduction):
             log_quantities(setup, best.theta, best.states, best.next_state), setup.series.catch
         )
         problems = _problems(setup, best)
-        usable = best.converged & (self.accept_unidentified | ~problems["unidentified"])
         gaps = best.theta - setup.block.table[:, dynamics.PRIOR_MEAN]
         penalty = ordered_sum(setup.block.table[:, dynamics.PRIOR_PRECISION] * gaps**2, 1) / 2
         nll = best.objective - penalty
         extras = as_variables({"nll": nll, "aic": 2 * nll + 2 * setup.free.sum()})
         fitted = {}
-        if self._wants_diagnostics(step):
+        if self._wants_diagnostics(step) or not self.accept_unidentified:
             errors = standard_errors(setup, best)
             vague = ~(errors["biomass"][:, -1] < LARGEST_USEFUL_SE)
             problems["unidentified"] |= best.converged & vague
@@ -57,6 +56,7 @@ class ProductionModel(SurplusProduction):
             extras |= as_variables(_bounds_reached(setup, best), "_on_bound")
             expected = values["q"][:, :, None] * values["biomass"][:, None]
             fitted = fitted_indices(setup, expected, step)
+        usable = best.converged & (self.accept_unidentified | ~problems["unidentified"])
         return AssessmentFit(
             observations=observations,
             converged=labelled(best.converged, iter=step.iters),

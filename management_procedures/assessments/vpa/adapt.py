@@ -1,10 +1,12 @@
 """ADAPT as an assessment: its settings, its checks, and the labels on its results."""
 
+from collections.abc import Iterator
 from contextlib import suppress
+from typing import Self
 
 import numpy as np
 import xarray as xr
-from pydantic import PositiveFloat
+from pydantic import PositiveFloat, model_validator
 
 from management_procedures.assessments.result import (
     LARGEST_USEFUL_SE,
@@ -12,7 +14,13 @@ from management_procedures.assessments.result import (
     DiagnosedAssessment,
     flagged,
 )
-from management_procedures.assessments.stocks import IndexNames, catch_and_m, is_abundance
+from management_procedures.assessments.stocks import (
+    IndexNames,
+    catch_and_m,
+    closure_problem,
+    is_abundance,
+    unused_index_lags,
+)
 from management_procedures.assessments.vpa.cohorts import Population, block_of
 from management_procedures.assessments.vpa.indices import Row, fitted_indices, packed, rows_of
 from management_procedures.assessments.vpa.results import estimated_stock, solved_and_extreme
@@ -21,7 +29,9 @@ from mse.arithmetic.compiled import Floats, kernel_input
 from mse.arithmetic.sums import ordered_mean, ordered_sum
 from mse.components.information import Observations
 from mse.components.parameters import NonNegative, Positive, Range, values_in
+from mse.components.procedure import Procedure
 from mse.components.step import Step
+from mse.components.unused import refuse_unused
 from mse.errors import InputError, unknown_name
 from mse.limits import YearCount
 from mse.quantities import derived
@@ -63,6 +73,15 @@ class ADAPT(DiagnosedAssessment):
     """The indices without ages that count fish instead of weighing them."""
     accept_unidentified: bool = True
     """Give advice although the indices cannot fix some survivors. It is flagged either way."""
+
+    @model_validator(mode="after")
+    def _has_one_selectivity(self) -> Self:
+        if self.selectivity is not None:
+            refuse_unused(self, "selectivity_years", "beside selectivity")
+        return self
+
+    def _doubts(self, procedure: Procedure) -> Iterator[str]:
+        return unused_index_lags(procedure)
 
     def assess(self, observations: Observations, step: Step) -> AssessmentFit:
         stock, iters = observations.stock, len(step.iters)
@@ -112,7 +131,14 @@ class ADAPT(DiagnosedAssessment):
             ),
             details=details,
             fitted=fitted,
-            problems=flagged({"unidentified": unidentified, "extreme_f": extreme}, step),
+            problems=flagged(
+                {
+                    "unidentified": unidentified,
+                    "extreme_f": extreme,
+                    **closure_problem(catch, step),
+                },
+                step,
+            ),
         )
 
     def _rows(self, observations: Observations, step: Step) -> list[Row]:
@@ -124,6 +150,9 @@ class ADAPT(DiagnosedAssessment):
             for name in getattr(self, setting):
                 if name not in names:
                     raise InputError(f"{setting}: {unknown_name('index', name, names)}")
+        for name in self.in_numbers:
+            if "age" in observations.index(name).dims:
+                raise InputError(f"the index {name!r} is by age, so it takes no in_numbers")
         stock, selectivity = observations.stock, self.index_selectivity
         return [
             row

@@ -7,7 +7,11 @@ import xarray as xr
 from pydantic import model_validator
 
 from management_procedures.assessments.result import AssessmentFit, BuiltInAssessment, flagged
-from management_procedures.assessments.stocks import catch_and_m
+from management_procedures.assessments.stocks import (
+    catch_and_m,
+    closed_years,
+    closure_problem,
+)
 from management_procedures.assessments.vpa.cohorts import (
     Population,
     block_of,
@@ -63,8 +67,9 @@ class VPA(BuiltInAssessment):
         return AssessmentFit(
             estimated_stock(stock, catch, block, step),
             observations,
-            converged=labelled(solved, iter=step.iters),
-            problems=flagged({"extreme_f": extreme}, step),
+            # The last year's numbers are its catch over the given F.
+            converged=labelled(solved & ~closed_years(catch[-1:])[0], iter=step.iters),
+            problems=flagged({"extreme_f": extreme, **closure_problem(catch, step)}, step),
         )
 
     def _given_f(self, stock: xr.Dataset, step: Step) -> Floats:

@@ -1,26 +1,39 @@
 """XSA as an assessment: its settings, its checks, and the labels on its inputs and results."""
 
+from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
 import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from management_procedures.assessments.result import AssessmentFit, DiagnosedAssessment
-from management_procedures.assessments.stocks import IndexNames, catch_and_m, with_numbers_and_f
+from management_procedures.assessments.result import AssessmentFit, DiagnosedAssessment, flagged
+from management_procedures.assessments.stocks import (
+    IndexNames,
+    catch_and_m,
+    closed_years,
+    closure_problem,
+    unused_index_lags,
+    with_numbers_and_f,
+)
 from management_procedures.assessments.xsa.errors import Row, Solution
 from management_procedures.assessments.xsa.kernel import Fit, fit_xsa
 from management_procedures.assessments.xsa.steps import Control, Series
 from mse.arithmetic.compiled import Floats, kernel_input
+from mse.arithmetic.sums import ratio
 from mse.components.information import Observations
+from mse.components.procedure import Procedure
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.formats.notes import warn
 from mse.limits import MOST_YEARS, Lag
 from mse.quantities.labels import labelled, labelled_dataset, labels_of, plain, span, variable
 from mse.quantities.units import NUMBERS
 
 # FLXSA gives a survey at one instant this width, in years.
 _POINT_SURVEY_WIDTH = 1e-5
+_WINDOW = 100
+_UNUSED_WINDOW = "XSA: window has no effect, as in FLXSA; tsrange limits the years of tuning."
 
 _Age = Annotated[int, Field(ge=-1000, le=1000)]
 
@@ -58,20 +71,29 @@ class XSA(DiagnosedAssessment):
     """The power of the taper; 0 gives equal weights within `tsrange`."""
     vpa: bool = False
     """Solve the catch equation exactly, in place of Pope's approximation."""
-    window: Annotated[int, Field(ge=1, le=10 * MOST_YEARS)] = 100
-    """Accepted so that FLXSA's settings carry over. It has no effect, there or here."""
+    window: Annotated[int, Field(ge=1, le=10 * MOST_YEARS)] = _WINDOW
+    """Accepted so that FLXSA's settings carry over. It has no effect, there or here, and any
+    other value is warned of."""
     indices: IndexNames | None = None
     """The indices to tune with; by default all that are by age."""
     accept_unconverged: bool = True
     """Use a fit that reached `maxit`, as FLXSA does. It is flagged either way."""
 
+    def _doubts(self, procedure: Procedure) -> Iterator[str]:
+        yield from unused_index_lags(procedure)
+        if self.window != _WINDOW:
+            yield _UNUSED_WINDOW
+
     def assess(self, observations: Observations, step: Step) -> AssessmentFit:
+        if self.window != _WINDOW and not step.in_loop:
+            warn(_UNUSED_WINDOW)
         stock = observations.stock
         catch, m = catch_and_m(stock, "XSA")
         ages, years = labels_of(stock, "age"), labels_of(stock, "year")
         control, taper = self._control(ages), self._taper(len(years))
         rows = self._rows(observations, control, first_year=int(np.argmax(taper > 0)))
         fit = fit_xsa(catch, m, *_packed(rows), taper, control)
+        _fill_plus_group(fit.n, fit.f, m, closed_years(catch), stock)
 
         converged = fit.change <= self.tol
         # Back-calculation carries a NaN to its cohort's first cell, so the edges show them all.
@@ -89,6 +111,7 @@ class XSA(DiagnosedAssessment):
             usable=labelled(usable, iter=step.iters),
             details=details,
             fitted=fitted,
+            problems=flagged(closure_problem(catch, step), step),
         )
 
     def _taper(self, years: int) -> Floats:
@@ -152,6 +175,28 @@ class XSA(DiagnosedAssessment):
                 "the years of the stock that tsrange leaves for tuning"
             )
         return rows
+
+
+def _fill_plus_group(
+    n: Floats, f: Floats, m: Floats, closed: np.ndarray, stock: xr.Dataset
+) -> None:
+    """A year without catch has the plus group that the year before leaves, or the next needs."""
+    stays = float(bool(stock.attrs.get("plus_group", 1)))
+    # Before the first catch, the year before is of no help.
+    early = np.logical_and.accumulate(closed, axis=0)
+    years = np.flatnonzero(closed.any(axis=1))
+
+    def surviving(year: int, age: int) -> Floats:
+        return np.exp(-m[year, age] - f[year, age])
+
+    for year in years[years < len(n) - 1][::-1]:
+        needed = n[year + 1, -1] - n[year, -2] * surviving(year, -2)
+        needed = stays * np.maximum(ratio(needed, surviving(year, -1)), 0)
+        n[year, -1] = np.where(early[year], needed, n[year, -1])
+    for year in years[years > 0] - 1:
+        left = n[year, -2] * surviving(year, -2) + stays * n[year, -1] * surviving(year, -1)
+        known = closed[year + 1] & ~(early[year + 1] & bool(stays))
+        n[year + 1, -1] = np.where(known, left, n[year + 1, -1])
 
 
 def _could_tune(values: Floats) -> bool:

@@ -17,7 +17,7 @@ from management_procedures.assessments.xsa.steps import (
     tune,
 )
 from mse.arithmetic.baranov import survival_and_mean
-from mse.arithmetic.compiled import Floats, kernel, subroutine
+from mse.arithmetic.compiled import Floats, inlined, kernel, subroutine
 from mse.arithmetic.elementary import exp, log, maximum
 from mse.arithmetic.lanes import (
     ALL,
@@ -99,6 +99,7 @@ def _fit_block(
     for start in range(0, len(fit.passes), WIDTH):
         lanes = lanes_from(start)
         _load(catch, m, observed, series, taper, lanes, cells, tuning, cohorts)
+        closed = _start_if_closed(cells, cohorts)
         for age in range(ages):
             earlier_f[0, age, ALL], earlier_f[1, age, ALL] = 0.0, 1.0
         running = in_every_lane(0.0) == 0.0
@@ -107,9 +108,14 @@ def _fit_block(
             # FLXSA compares with the pass before last, and at first with F of 1 and then 0.
             change = in_every_lane(0.0)
             for age in range(ages):
-                step = cells.f[years - 1, age, ALL] - earlier_f[passes % 2, age, ALL]
+                # Without a catch F is 0 at every pass, so log N must settle instead.
+                log_n = where(
+                    cells.n[years - 1, age, ALL] > 0.0, cells.log_n[years - 1, age, ALL], 0.0
+                )
+                watched = where(closed, log_n, cells.f[years - 1, age, ALL])
+                step = watched - earlier_f[passes % 2, age, ALL]
                 change += step * step
-                earlier_f[passes % 2, age, ALL] = cells.f[years - 1, age, ALL]
+                earlier_f[passes % 2, age, ALL] = watched
             change /= ages
 
             for cohort in range(years + ages - 1):
@@ -163,6 +169,23 @@ def _load(
             value = observed[cell, lanes]
             tuning.log_observed[cell, ALL] = where(value > 0.0, log(value), 0.0)
             tuning.weight[cell, ALL] = where(value > 0.0, taper[year], 0.0)
+
+
+@inlined
+def _start_if_closed(cells: Cells, cohorts: Cohorts) -> Mask:
+    """Where the last year has no catch, survivors start from the largest catch at their age."""
+    years, ages = cells.n.shape[:2]
+    closed = in_every_lane(0.0) == 0.0
+    for age in range(ages):
+        closed &= cells.catch[years - 1, age, ALL] == 0.0
+    if any_lane(closed):
+        for cohort in range(years + ages - 1):
+            age = min(cohort, years - 1) - cohort + ages - 1
+            start = cohorts.survivors[cohort, ALL]
+            for year in range(years):
+                start = maximum(start, cells.catch[year, age, ALL])
+            cohorts.survivors[cohort, ALL] = where(closed, start, cohorts.survivors[cohort, ALL])
+    return closed
 
 
 @subroutine
