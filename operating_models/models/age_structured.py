@@ -99,8 +99,8 @@ class AgeStructured(EngineModel):
     def _parts_agree(self) -> Self:
         if self.stock_wt is None and self.growth is None:
             raise InputError("give stock_wt or growth")
-        if self.stock_wt is not None and self.growth is not None and not self._uses_length:
-            raise InputError("growth has no effect with stock_wt, unless some curve is by length")
+        if self.growth is not None and self.growth._is_random and not self._uses_growth:
+            raise InputError("growth.k_sd has no effect with stock_wt and no curve by length")
         if not 0 <= self.ages[0] <= self.ages[1] <= _MOST_AGE:
             raise InputError(f"ages must be from 0 to {_MOST_AGE}, not {self.ages}")
         cells = len(self.season_lengths) * len(self.areas) * (self.ages[1] - self.ages[0] + 1)
@@ -124,14 +124,18 @@ class AgeStructured(EngineModel):
         return self
 
     @property
-    def _uses_length(self) -> bool:
+    def _uses_growth(self) -> bool:
         fleets = self.fleets.values()
         curves = [self.mat, *(f.selectivity for f in fleets), *(f.retention for f in fleets)]
-        return any(isinstance(curve, Ogive) and curve.by == "length" for curve in curves)
+        by_length = any(isinstance(curve, Ogive) and curve.by == "length" for curve in curves)
+        return by_length or self.stock_wt is None
 
     def _input_concerns(self) -> list[Concern]:
         found, structure = self.recruitment._lag_concerns(self.recruitment_lag), self._structure()
         first, last = self._of_first_iteration(), self.years[1]
+        if self.growth is not None and not self._uses_growth:
+            fault = "growth has no effect, since stock_wt is given and no curve is by length."
+            found.append(Concern("growth", fault, "Leave one of the two out."))
         if not structure.recruitment_lag and not structure.is_pooled:
             mature = first._dynamics().first_maturity[:, 0].max()
             fault = (

@@ -319,8 +319,10 @@ def test_one_pooled_age_starts_from_its_given_numbers():
 
 
 def test_settings_that_could_have_no_effect_are_refused_or_warned_of():
-    with pytest.raises(mse.InputError, match="growth has no effect with stock_wt"):
+    with pytest.raises(mse.InputError, match="k_sd has no effect with stock_wt"):
         small_model(growth=VonBertalanffy(linf=100, k=0.2, k_sd=0.05))
+    with pytest.warns(mse.InputWarning, match="growth has no effect, since stock_wt is given"):
+        small_model(growth=VonBertalanffy(linf=100, k=0.2))
     with pytest.raises(mse.InputError, match="fleets: is empty"):
         Closure(fleets=[])
     with pytest.warns(mse.InputWarning, match="mat is 0.37 at age 1, but those fish"):
