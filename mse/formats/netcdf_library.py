@@ -1,5 +1,6 @@
 """The calls into the netCDF libraries. They are not safe among threads: hold `LOCK` for each."""
 
+import io
 import threading
 from collections.abc import Iterator
 from contextlib import suppress
@@ -22,9 +23,13 @@ class Handle:
     def __init__(self, path: Path, mode: str) -> None:
         self._mode = mode
         self._store: Any = xr.backends.NetCDF4DataStore
+        self._output: _Output | None = None
         self._root = _with_netcdf4(path, mode)
         if self._root is None:
-            self._root, self._store = _with_h5netcdf(path, mode), xr.backends.H5NetCDFStore
+            if mode != "r":
+                self._output = _Output(path, "w+" if mode == "w" else "r+")
+            self._root = _with_h5netcdf(self._output or str(path), mode)
+            self._store = xr.backends.H5NetCDFStore
 
     def groups(self) -> Iterator[str]:
         waiting = [("/", self._root)]
@@ -42,8 +47,39 @@ class Handle:
         if hasattr(variable, "set_var_chunk_cache") and self._root.data_model == "NETCDF4":
             variable.set_var_chunk_cache(size=_CACHE_BYTES[self._mode])
 
+    def require_written(self) -> None:
+        if self._output and self._output.failure:
+            raise self._output.failure
+
     def close(self) -> None:
-        self._root.close()
+        try:
+            self._root.close()
+        finally:
+            if self._output:
+                self._output.close()
+        self.require_written()
+
+
+class _Output(io.FileIO):
+    """Keeps a failure to write for later, since h5py crashes if it meets a full disk."""
+
+    failure: OSError | None = None
+
+    def write(self, content: Any) -> int:
+        rest = whole = memoryview(content).cast("B")
+        try:
+            while rest and not self.failure:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error.with_traceback(None)
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = error.with_traceback(None)
+            return size or 0
 
 
 def _with_netcdf4(path: Path, mode: str) -> Any:
@@ -60,11 +96,11 @@ def _with_netcdf4(path: Path, mode: str) -> Any:
     return None
 
 
-def _with_h5netcdf(path: Path, mode: str) -> Any:
+def _with_h5netcdf(file: str | _Output, mode: str) -> Any:
     import h5netcdf
 
     options = {"decode_vlen_strings": True, "phony_dims": "sort"}
     try:
-        return h5netcdf.File(str(path), mode, **options)
+        return h5netcdf.File(file, mode, **options)
     except OSError:
-        return h5netcdf.File(str(path), mode, locking=False, **options)
+        return h5netcdf.File(file, mode, locking=False, **options)

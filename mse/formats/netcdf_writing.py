@@ -44,6 +44,7 @@ def writing(path: Path, mode: str = "w") -> Iterator["Writer"]:
     except BaseException:
         with LOCK, suppress(OSError, RuntimeError):
             handle.close()
+        handle.require_written()
         raise
     with _calling():
         handle.close()
@@ -63,12 +64,13 @@ def _calling() -> Iterator[None]:
 class Target:
     """A variable in a file that is being written."""
 
-    def __init__(self, array: Any) -> None:
-        self._array = array
+    def __init__(self, handle: Handle, array: Any) -> None:
+        self._handle, self._array = handle, array
 
     def __setitem__(self, key: Any, values: np.ndarray) -> None:
         with _calling():
             self._array[key] = values
+        self._handle.require_written()
 
 
 class Writer:
@@ -85,8 +87,8 @@ class Writer:
             if is_large and _is_numbers(item)
         }
         small = data.drop_vars(large).drop_encoding().compute()
-        for owner in (data, *data.variables.values()):
-            _require_storable(owner.attrs)
+        for attrs in (data.attrs, *(item.attrs for item in data.variables.values())):
+            _require_storable(attrs)
         encoding = {
             name: _encoding(_chunks(item.sizes), compress)
             for name, item in small.variables.items()
@@ -120,7 +122,7 @@ class Writer:
             store.set_dimensions({name: like})
             array, _ = store.prepare_variable(name, like)
             self._handle.limit_cache(group, name)
-        return Target(array)
+        return Target(self._handle, array)
 
     def dataset(self) -> xr.Dataset:
         """What has been written so far, to be read while more is added."""

@@ -71,7 +71,7 @@ def quantities_in(table: Table) -> Iterator[Quantity]:
                 own[columns.across] = across.repeated(np.tile(chosen, len(rows)), 1)
             lines = np.repeat(all_lines[rows], len(chosen))
             own_name = " ".join(filter(None, (name, column.name)))
-            cells = numbers[np.ix_(rows, chosen)].ravel()
+            cells = numbers[np.ix_(rows, np.array(chosen))].ravel()
             values, placed = _gridded(own, cells, lines, table, spanned)
             spanned += values.size
             values.attrs["units"] = column.units or units

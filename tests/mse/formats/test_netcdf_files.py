@@ -201,6 +201,27 @@ def test_a_small_file_cannot_claim_a_huge_size(tmp_path, name, message):
         read_ss3(tmp_path / "a.nc")
 
 
+FULL_DISK = """
+import resource, signal, numpy as np, xarray as xr, mse
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+results = mse.Results(xr.Dataset({"x": (("year", "iter"), np.ones((50, 20_000)))}))
+for limit in (100, 3000, 3_000_000):
+    resource.setrlimit(resource.RLIMIT_FSIZE, (limit, -1))
+    try:
+        results.save("a.nc")
+    except mse.InputError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot limit a file's size")
+def test_a_full_disk_leaves_the_old_file(folder):
+    (folder / "a.nc").write_bytes(b"old")
+    done = subprocess.run([sys.executable, "-c", FULL_DISK], capture_output=True, text=True)
+    assert (done.returncode, done.stdout.count("cannot write a.nc")) == (0, 3), done.stderr
+    assert [path.read_bytes() for path in folder.iterdir()] == [b"old"]
+
+
 THREADS = """
 from concurrent.futures import ThreadPoolExecutor
 import mse
