@@ -1,14 +1,14 @@
 """A scenario: one version of the world that procedures are tested in."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import NonNegativeFloat
+from pydantic import Field
 
 from mse.components.base import Component
 from mse.components.roles import Implementation, ObservationModel, OperatingModel
 
-ObservationChoice = ObservationModel | dict[str, ObservationModel]
-ImplementationChoice = Implementation | dict[str, Implementation]
+ObservationChoice = ObservationModel | Annotated[dict[str, ObservationModel], Field(min_length=1)]
+ImplementationChoice = Implementation | Annotated[dict[str, Implementation], Field(min_length=1)]
 
 
 class Scenario(Component):
@@ -21,8 +21,8 @@ class Scenario(Component):
     operating_model: OperatingModel
     observation: ObservationChoice | None = None
     implementation: ImplementationChoice | None = None
-    weight: NonNegativeFloat = 1.0
+    weight: Annotated[float, Field(ge=0, le=1e100)] = 1.0
     """Its plausibility relative to the other scenarios of its group."""
     group: Literal["reference", "robustness"] = "reference"
-    factors: dict[str, str] = {}  # noqa: RUF012
+    factors: Annotated[dict[str, str], Field(max_length=1000)] = {}  # noqa: RUF012
     """Its level of each factor of a grid, by the factor's name."""

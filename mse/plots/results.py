@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from mse.errors import InputError
+from mse.limits import require_count
 from mse.plots.marks import add_legend, colour_of, panels, point_style, wrapped
 from mse.plots.selection import Chooser, label_axis
 from mse.plots.style import new_figure, plain_text, shade_kobe_quadrants
@@ -25,7 +26,7 @@ from mse.statistics.spread import (
     scattered,
 )
 
-_MOST_DOTS = 1500
+_MOST_DOTS, _MOST_PATHS, _MOST_ROWS = 1500, 10_000, 100
 
 _HIGHEST_F_SHOWN = 4.0
 
@@ -52,6 +53,8 @@ class ResultPlots:
     ) -> Figure:
         """Medians, 50% and 90% bands, and single iterations. A variable may be any formula."""
         names = [variables] if isinstance(variables, str) else list(variables)
+        require_count("the number of variables", len(names), _MOST_ROWS)
+        require_count("paths", paths, _MOST_PATHS, least=0)
         series = [SERIES.get(name) or Series(name, self._choose.label_of(name)) for name in names]
         for item in series:
             self._source.require(item.formula)

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mse.report.cautions import Cautions
 from mse.report.numbers import counted, listed, with_units
 from mse.report.views import View
 from mse.statistics.comparisons import CLEAR, Effect, dominance, robustness
 from mse.statistics.scores import Scoreboard
 from mse.statistics.statistic import sign_of
 
+_TEST = "robustness test"
 _SUPERLATIVES = {
     "catch": "Largest catch",
     "p_green": "Most often in Kobe green",
@@ -29,29 +31,47 @@ class Findings:
         self._scores = view.scores(board, stock)
         self._dominance = dominance(board, self._scores)
         self._robustness = robustness(board, view.models, stock) if view.is_set else None
+        self._meets = board.criteria.meets
+        self._is_of_tests = view.is_set and view.group == "robustness"
+        # What goals are held against, and its error. Robustness tests must each be passed.
+        self._judged = self._scores.value, self._scores.se
+        if self._is_of_tests and self._robustness:
+            self._judged = self._robustness.worst, self._robustness.worst_se
         key = board.criteria.key
         self._status = next((name for name in ("p_green", "risk1", "ssb") if name in key), key[0])
 
     def of_period(self, period: int) -> dict[str, Any]:
-        met = {name: self._meets(name, self._values(name, period)) for name in self._criteria.goals}
+        met = self._met(period)
         passing = np.logical_and.reduce([np.ones(len(self._names), bool), *met.values()])
+        cautions = Cautions(self._board, self._view, self._stock, period)
+        is_reference = self._view.group == "reference"
         points = [
             self._close_calls(period),
             self._dominated(period),
             self._worst_case(period, passing),
-            self._harder_tests(period, passing),
+            cautions.misses(self._view.models, passing, "model") if is_reference else "",
+            cautions.misses_in_other_periods(passing),
             self._factor(period),
+            cautions.skewed_means(with_figures=False),
+            cautions.left_out(),
         ]
+        lead = self._against_goals(period, passing) if met else self._trade_off(period)
         several = len(self._names) > 1
         return {
-            "lead": self._against_goals(period, passing) if met else self._trade_off(period),
+            "lead": lead,
+            "collapses": cautions.collapses(),
             "best": [
                 card for n in self._criteria.key if several and (card := self._card(n, period))
             ],
-            "points": [point for point in points if point],
+            "points": [point for point in [*self._harder_tests(period, passing), *points] if point],
             "met": {name: own.tolist() for name, own in met.items()},
             "dominated": self._dominance[..., period].any(axis=1).tolist(),
         }
+
+    def _met(self, period: int) -> dict[str, NDArray[np.bool_]]:
+        """By goal and procedure."""
+        goals, column, values = self._criteria.goals, self._board.column, self._judged[0]
+        return {name: self._meets(name, values[:, period, column(name)]) for name in goals}
 
     def _values(self, name: str, period: int) -> Any:
         return self._scores.value[:, period, self._board.column(name)]
@@ -61,10 +81,6 @@ class Findings:
 
     def _quoted(self, procedures: Any) -> str:
         return listed([f"“{self._names[mp]}”" for mp in np.atleast_1d(procedures)])
-
-    def _meets(self, name: str, values: Any) -> NDArray[np.bool_]:
-        goal = self._criteria.goals[name]
-        return sign_of(self._criteria.statistics[name]) * (values - goal) >= -1e-9 * abs(goal)
 
     def _leaders(self, name: str, period: int, among: Any = True) -> list[int]:
         """The best procedure, then any that it does not clearly beat."""
@@ -89,8 +105,16 @@ class Findings:
 
     def _against_goals(self, period: int, passing: NDArray[np.bool_]) -> str:
         goals = "the goal" if len(self._criteria.goals) == 1 else "all the goals"
+        goals += " in every test" if self._is_of_tests else ""
         chosen = np.flatnonzero(passing)
         if not len(chosen):
+            unknown = [
+                self._criteria.label(name)
+                for name in self._criteria.goals
+                if np.isnan(self._values(name, period)).all()
+            ]
+            if unknown:
+                return f"The goal for {listed(unknown)} cannot be judged, since it is undefined."
             return f"No procedure meets {goals}. {self._trade_off(period)}"
         leaders = self._leaders("catch", period, passing) if "catch" in self._criteria.key else []
         catch = self._shown("catch", self._values("catch", period)[leaders[0]]) if leaders else ""
@@ -132,8 +156,8 @@ class Findings:
     def _close_calls(self, period: int) -> str:
         close, could_pass = np.zeros(len(self._names), bool), np.ones(len(self._names), bool)
         for name, goal in self._criteria.goals.items():
-            values, se = self._values(name, period), self._scores.se[:, period]
-            near = np.abs(values - goal) < CLEAR * se[:, self._board.column(name)]
+            values, se = (own[:, period, self._board.column(name)] for own in self._judged)
+            near = np.abs(values - goal) < CLEAR * se
             close |= near
             could_pass &= near | self._meets(name, values)
         close &= could_pass
@@ -172,12 +196,13 @@ class Findings:
         best = int(np.nanargmax(merit))
         om = board.source.models[self._robustness.worst_om[best, period, board.column(status)]]
         level = self._shown(status, worst[best, board.column(status)])
-        among = " of those that meet them on average" if 0 < passing.sum() < len(passing) else ""
+        among = " of those that meet the goals" if 0 < passing.sum() < len(passing) else ""
+        among += " on average" if among and not self._is_of_tests else ""
         sentence = (
             f"{self._quoted(best)} has the best worst case{among}: "
             f"{self._criteria.label(status)} {level}, in the model “{om}”."
         )
-        if not goals:
+        if not goals or self._is_of_tests:
             return sentence
         always = np.all([self._meets(n, worst[:, board.column(n)]) for n in goals], axis=0)
         if not always.any():
@@ -186,16 +211,37 @@ class Findings:
         who = self._quoted(np.flatnonzero(always))
         return f"{who} {verb} the goals in every one of the {models} models. {sentence}"
 
-    def _harder_tests(self, period: int, passing: NDArray[np.bool_]) -> str:
-        harder, goals = self._board.sets.get(("robustness", self._stock)), self._criteria.goals
-        is_whole = self._view.models == self._board.source.groups.get("reference")
-        if harder is None or not (is_whole and goals and passing.any()):
-            return ""
-        values = {name: harder.value[:, period, self._board.column(name)] for name in goals}
-        still = np.flatnonzero(np.all([passing, *map(self._meets, values, values.values())], 0))
-        who = self._quoted(still) if len(still) else "none of those that meet the goals here"
-        verb = "meet" if len(still) > 1 else "meets"
-        return f"Over the harder tests of the robustness set, {who} still {verb} the goals."
+    def _harder_tests(self, period: int, passing: NDArray[np.bool_]) -> list[str]:
+        """Each test is judged by itself, since a mean over tests would hide the one that fails."""
+        groups, goals = self._board.source.groups, self._criteria.goals
+        if "robustness" not in groups or self._view.models not in groups.values():
+            return []
+        tests, cautions = (
+            groups["robustness"],
+            Cautions(self._board, self._view, self._stock, period),
+        )
+        if self._view.group == "robustness":
+            return [cautions.misses(tests, ~passing, _TEST)] if self._view.is_set else []
+        found = robustness(self._board, tests, self._stock)
+        worst, column = found.worst[:, period], self._board.column
+        if goals and passing.any():
+            meets = [self._meets(name, worst[:, column(name)]) for name in goals]
+            still = np.flatnonzero(np.all([passing, *meets], axis=0))
+            verdict = f"No procedure that meets the goals here meets them in every {_TEST}."
+            if len(still):
+                verb = "meet" if len(still) > 1 else "meets"
+                verdict = f"{self._quoted(still)} also {verb} the goals in every {_TEST}."
+            verdict = f"{verdict} {cautions.misses(tests, passing, _TEST)}".strip()
+        else:
+            status, models = column(self._status), self._board.source.models
+            parts = [
+                f"{self._shown(self._status, worst[mp, status])} under {self._quoted(mp)} "
+                f"(in “{models[found.worst_om[mp, period, status]]}”)"
+                for mp in np.flatnonzero(~np.isnan(worst[:, status]))
+            ]
+            label = self._criteria.label(self._status)
+            verdict = f"In its hardest {_TEST}, {label} is {listed(parts, 8)}." if parts else ""
+        return [verdict, cautions.collapses_in_tests(tests)]
 
     def _factor(self, period: int) -> str:
         column = self._board.column(self._status)

@@ -9,8 +9,10 @@ from mse.statistics.statistic import SHARES, Statistic
 
 def number(value: float, units: str = "") -> str:
     """Three significant digits. A share is never rounded to 0% or 100% unless it is that."""
-    if math.isnan(value):
+    if not math.isfinite(value):
         return "n/a"
+    if abs(value) >= 1e15:
+        return f"{100 * value:.2e}%" if units in SHARES else f"{value:.2e}"
     if units in SHARES:
         percent = 100 * value
         if 1e-9 < percent < 0.05 or 99.95 <= percent < 100 - 1e-9:

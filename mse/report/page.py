@@ -4,10 +4,14 @@ import base64
 import hashlib
 import html
 import json
+from collections import defaultdict
 from importlib.resources import files
 from string import Template
 from typing import Any
 
+import numpy as np
+
+from mse.report.cautions import telling_medians
 from mse.report.charts import Charts, rounded
 from mse.report.findings import Findings
 from mse.report.numbers import counted, with_units
@@ -15,6 +19,7 @@ from mse.report.problems import Problem
 from mse.report.text import summary
 from mse.report.views import View, member_views, set_views
 from mse.results.frame import procedures_in
+from mse.results.warnings import by_kind, notes_in, place_of, warnings_in
 from mse.statistics.comparisons import factor_effects, robustness
 from mse.statistics.scores import Scoreboard
 from mse.statistics.spread import KOBE_COLOURS, QUADRANTS, drawn_iterations
@@ -23,6 +28,7 @@ from mse.statistics.statistic import definition_of
 _SCRIPTS = ("elements", "axes", "tables", "charts", "sections")
 
 
+@np.errstate(all="ignore")
 def page(board: Scoreboard, problems: list[Problem]) -> str:
     source, assets = board.source, files("mse.report") / "assets"
     script = "\n".join((assets / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
@@ -49,7 +55,9 @@ def _content(board: Scoreboard, problems: list[Problem]) -> dict[str, Any]:
     source, criteria, attrs = board.source, board.criteria, board.source.data.attrs
     charts, stocks = Charts(source, criteria), range(len(source.stocks))
     effects = [factor_effects(board, stock) for stock in stocks]
-    views = []
+    views, stored, warnings = [], warnings_in(source.data), defaultdict(list)
+    for warning in stored:
+        warnings[warning.om].append(warning)
     for whole in set_views(source):
         drawn = [charts.of_set(whole, stock) for stock in stocks]
         for at, view in enumerate([whole, *member_views(source, whole)]):
@@ -58,13 +66,17 @@ def _content(board: Scoreboard, problems: list[Problem]) -> dict[str, Any]:
                 for stock in stocks
             ]
             years = [view.years(own) for own in criteria.periods.values()]
-            views.append({**vars(view), "years": years, "stocks": by_stock})
+            # The tests are judged on the reference set's page too, so it shows every warning.
+            seen = [w for om in view.models for w in warnings.get(source.models[om], [])]
+            seen = stored if view.models == source.groups.get("reference") else seen
+            texts = [[place_of(alike), alike[0].concern.text] for alike in by_kind(seen)]
+            views.append({**vars(view), "years": years, "stocks": by_stock, "warnings": texts})
     shares = {
         om: share
         for models in source.groups.values()
         for om, share in zip(models, source.shares(models), strict=True)
     }
-    notes, factors, groups = (source.labels(name) for name in ("note", "factors", "group"))
+    notes, factors, groups = notes_in(source.data), source.labels("factors"), source.labels("group")
     return {
         "procedures": [
             {"name": name, "rules": [_rule(rule) for rule in rules]}
@@ -109,10 +121,13 @@ def _content(board: Scoreboard, problems: list[Problem]) -> dict[str, Any]:
 
 def _of_view(board: Scoreboard, view: View, stock: int, effects: Any) -> dict[str, Any]:
     scores, findings = view.scores(board, stock), Findings(board, view, stock, effects)
+    gaps = view.outcomes(board, stock).gaps
     content = {
         "value": rounded(scores.value, 6),
         "se": rounded(scores.se, 3),
         "iters": scores.iters.tolist(),
+        "medians": _by_cell(telling_medians(board, view, stock)),
+        "gaps": _by_cell(np.where(gaps > 0, gaps, np.nan)),
         "difference_se": rounded(scores.difference_se, 3),
         "findings": [findings.of_period(period) for period in range(len(board.criteria.periods))],
     }
@@ -120,6 +135,12 @@ def _of_view(board: Scoreboard, view: View, stock: int, effects: Any) -> dict[st
         found = robustness(board, view.models, stock)
         content |= {"worst": rounded(found.worst, 6), "regret": rounded(found.max_regret, 6)}
     return content
+
+
+def _by_cell(values: Any) -> dict[str, float]:
+    """The few values that are not NaN, by "mp,period,statistic"."""
+    cells = np.argwhere(~np.isnan(values))
+    return {",".join(map(str, cell)): rounded(values[tuple(cell)], 6) for cell in cells}
 
 
 def _statistic(board: Scoreboard, name: str) -> dict[str, Any]:

@@ -3,20 +3,24 @@
 import math
 import textwrap
 
+import numpy as np
+
+from mse.report.cautions import Cautions
 from mse.report.numbers import counted, heading, number
 from mse.report.problems import Problem
 from mse.report.views import View, set_views
+from mse.results.warnings import by_kind, notes_in, place_of, warnings_in
 from mse.statistics.scores import Scoreboard
 
 _WIDTH = 120
-_MOST_PROBLEMS = 12
+_MOST_PROBLEMS, _MOST_NOTES = 12, 3
 
 
 def summary(board: Scoreboard, problems: list[Problem], width: int = _WIDTH) -> str:
     """The main statistics of the first period, for each set of models and each stock."""
     source = board.source
     parts = [
-        _table(board, view, stock, width)
+        "\n".join([_table(board, view, stock, width), *_cautions(board, view, stock, width)])
         for view in set_views(source)
         for stock in range(len(source.stocks))
     ]
@@ -37,10 +41,26 @@ def summary(board: Scoreboard, problems: list[Problem], width: int = _WIDTH) -> 
         if len(lines) > _MOST_PROBLEMS:
             lines[_MOST_PROBLEMS - 1 :] = ["  and more, which the report lists"]
         parts.append("\n".join([f"Problems in each procedure's {total}:", *lines]))
-    notes = dict.fromkeys(line for note in source.labels("note") for line in note.splitlines())
-    parts += [textwrap.fill(note, min(width, 100)) for note in list(notes)[:3] if note]
+    warnings = warnings_in(source.data)
+    texts = [f"Warning. {place_of(alike)}: {alike[0].concern.text}" for alike in by_kind(warnings)]
+    notes = dict.fromkeys(line for note in notes_in(source.data) for line in note.splitlines())
+    texts += list(notes)[:_MOST_NOTES]
+    texts += ["The report has more notes on the models."] if len(notes) > _MOST_NOTES else []
+    parts += [textwrap.fill(text, min(width, 100)) for text in texts if text]
     # Results may come from anybody, and a terminal obeys control characters.
     return "".join(c if c.isprintable() or c == "\n" else " " for c in "\n\n".join(parts))
+
+
+def _cautions(board: Scoreboard, view: View, stock: int, width: int) -> list[str]:
+    cautions, everyone = (
+        Cautions(board, view, stock, 0),
+        np.ones(len(board.source.procedures), bool),
+    )
+    texts = [cautions.collapses(), cautions.skewed_means(with_figures=True), cautions.left_out()]
+    if view.is_set and view.group == "robustness":
+        texts.append(cautions.misses(view.models, everyone, "robustness test"))
+    wrapper = textwrap.TextWrapper(min(width, 100), initial_indent="  - ", subsequent_indent="    ")
+    return [wrapper.fill(text) for text in texts if text]
 
 
 def _table(board: Scoreboard, view: View, stock: int, width: int) -> str:
@@ -66,7 +86,7 @@ def _table(board: Scoreboard, view: View, stock: int, width: int) -> str:
 
 
 def _error(se: float, units: str) -> str:
-    if math.isnan(se):
+    if not math.isfinite(se):
         return ""
     shown = number(se, units)
     if shown.endswith("%"):

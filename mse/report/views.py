@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mse.report.numbers import counted
+from mse.statistics.outcomes import Outcomes
 from mse.statistics.scores import Scoreboard, Scores
 from mse.statistics.source import Source
 
@@ -16,6 +17,9 @@ class View:
 
     def scores(self, board: Scoreboard, stock: int) -> Scores:
         return board.sets[self.group, stock] if self.is_set else board.models[self.models[0], stock]
+
+    def outcomes(self, board: Scoreboard, stock: int) -> Outcomes:
+        return board.outcomes[self.group if self.is_set else self.models[0], stock]
 
     def years(self, by_model: list[range]) -> str:
         spans = {by_model[om] for om in self.models}

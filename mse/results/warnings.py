@@ -35,6 +35,15 @@ def warnings_in(data: xr.Dataset) -> list[ModelWarning]:
     ]
 
 
+def notes_in(data: xr.Dataset) -> list[str]:
+    """Each model's note, without the lines that are shown as warnings."""
+    texts = {warning.concern.text for warning in warnings_in(data)}
+    return [
+        "\n".join(line for line in note.splitlines() if line not in texts)
+        for note in data["note"].values.tolist()
+    ]
+
+
 def by_kind(warnings: Iterable[ModelWarning]) -> list[list[ModelWarning]]:
     """Warnings that differ only in their model and figures are given as one."""
     kinds: dict[tuple[str, str], list[ModelWarning]] = {}

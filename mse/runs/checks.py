@@ -116,6 +116,8 @@ def _limit(limit: float | str, truth: Truth) -> list[Concern]:
             )
     except (KeyError, InputError):
         return []
+    if (level < 0).all():
+        raise InputError(f"ssb_limit: {limit} is negative, so no stock could fall below it")
     above = level > ssb_msy * (1 + 1e-6)
     if (where := how_often(above)) is None:
         return []

@@ -1,9 +1,10 @@
 """An experiment: every procedure against every operating model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, StringConstraints, model_validator
 
 from mse.components.base import Component
@@ -12,9 +13,13 @@ from mse.components.procedure import Procedure
 from mse.components.roles import OperatingModel
 from mse.components.scenario import ImplementationChoice, ObservationChoice, Scenario
 from mse.errors import InputError, located, unknown_name
+from mse.formats.notes import warn
+from mse.limits import Iterations, Seed, YearCount
+from mse.quantities.stock import TOTALS
+from mse.report.numbers import listed
 from mse.runs.grid import expanded
 from mse.statistics.catalogue import BUILT_IN
-from mse.statistics.criteria import as_statistic
+from mse.statistics.criteria import MOST_CRITERIA, as_statistic
 from mse.statistics.formula import parse
 from mse.statistics.periods import PeriodInput
 from mse.statistics.source import LIMIT, USUAL_LIMIT
@@ -24,12 +29,21 @@ if TYPE_CHECKING:
     from mse.results.results import Results
     from mse.tuning.tuning import Tuning
 
-MOST_ITERATIONS = 10_000_000
-MOST_YEARS = 1000
 MOST_PAIRS = 100_000
 
-Name = Annotated[str, StringConstraints(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
+Name = Annotated[
+    str, StringConstraints(min_length=1, max_length=10_000, pattern=r"^[^\x00-\x1f]*$")
+]
+StatisticInput = Annotated[Statistic, BeforeValidator(as_statistic)]
 Limit = PositiveFloat | str
+Text = Annotated[str, Field(max_length=100_000)]
+_FEW = Field(max_length=MOST_CRITERIA)
+
+
+def _no_truth(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise InputError(f"should be a number, not {value}")
+    return value
 
 
 class Experiment(Component):
@@ -52,23 +66,23 @@ class Experiment(Component):
     """Without one, the fleets aim for exactly the advice."""
     procedures: Annotated[dict[Name, Procedure | dict[str, Procedure]], Field(min_length=1)]
     """With several stocks, an entry may be a procedure for each stock by name."""
-    years: Annotated[int, Field(ge=1, le=MOST_YEARS)]
+    years: YearCount
     """How many years to project."""
-    iters: Annotated[int, Field(ge=1, le=MOST_ITERATIONS)] = 100
-    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
-    title: str = ""
-    at_age: tuple[str, ...] = ()
+    iters: Iterations = 100
+    seed: Seed = 1
+    title: Text = ""
+    at_age: Annotated[tuple[str, ...], Field(max_length=100)] = ()
     """Slots of the true stock, such as `stock_n`, to store at age as well."""
-    periods: dict[Name, PeriodInput] = {}  # noqa: RUF012
+    periods: Annotated[dict[Name, PeriodInput], _FEW] = {}  # noqa: RUF012
     """Spans of years for the statistics, of which the first heads the report. By default they are
     "all" and its thirds, "short", "medium" and "long"."""
-    statistics: dict[str, Annotated[Statistic, BeforeValidator(as_statistic)]] = {}  # noqa: RUF012
+    statistics: Annotated[dict[Name, StatisticInput], _FEW] = {}  # noqa: RUF012
     """Statistics besides the built-in ones, as objects or formulas."""
     ssb_limit: Limit | dict[str, Limit] = USUAL_LIMIT
     """The SSB that risks refer to, in tonnes or as a formula; one for all stocks or for each."""
-    goals: dict[str, float] = {}  # noqa: RUF012
+    goals: dict[str, Annotated[float, BeforeValidator(_no_truth)]] = {}  # noqa: RUF012
     """By statistic, the value that a procedure should reach or better, as {"p_green": 0.6}."""
-    command: str = ""
+    command: Text = ""
     """How to repeat the run, for the report. `mse run` fills it in."""
 
     def __init__(self, /, **parameters: Any) -> None:
@@ -78,9 +92,11 @@ class Experiment(Component):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        scenarios = self.scenarios
-        if len(scenarios) * len(self.procedures) > MOST_PAIRS:
+        if len(self.operating_models) * len(self.procedures) > MOST_PAIRS:
             raise InputError(f"there are over {MOST_PAIRS:,} pairs of model and procedure")
+        scenarios = self.scenarios
+        if totals := [slot for slot in self.at_age if slot in TOTALS]:
+            raise InputError(f"at_age: {totals[0]} is a total, and always stored")
         first = next(iter(scenarios))
         for name, scenario in scenarios.items():
             if scenario.observation is None:
@@ -115,9 +131,34 @@ class Experiment(Component):
                 terms = parse(str(limit)).terms
                 if any(term.name == LIMIT for term in terms):
                     raise InputError("it cannot refer to itself")
-                if isinstance(limit, float) and limit <= 1:
-                    raise InputError(f'it is in tonnes; for a share, write "{limit} * ssb0"')
+                with np.errstate(all="ignore"):
+                    level = np.inf if terms else parse(str(limit)).evaluate(np.ones_like)
+                if not level > 1:
+                    share = level if level > 0 else 0.2
+                    raise InputError(f'it is in tonnes; for a share, write "{share:g} * ssb0"')
         return self
+
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
+        """A checked copy with some parameters changed. Dots reach into nested components."""
+        new = super().replace(changes, **named)
+        changed = {path.partition(".")[0] for path in {**(changes or {}), **named}}
+        if "operating_models" not in changed:
+            for part in sorted(changed & {"observation", "implementation"}):
+                new._require_reached(part)
+        return new
+
+    def _require_reached(self, part: str) -> None:
+        """A grid that varies the observation gives its cells their own, once and for all."""
+        own = {
+            name: item
+            for name, item in self.operating_models.items()
+            if isinstance(item, Scenario) and getattr(item, part) is not None
+        }
+        remedy = f"change operating_models.NAME.{part}, or build the experiment again"
+        if len(own) == len(self.operating_models) and getattr(self, part) is not None:
+            raise InputError(f"{part}: every operating model has its own; {remedy}")
+        if cells := [repr(name) for name, item in own.items() if item.factors]:
+            warn(f"The new {part} does not reach {listed(cells)}, which a grid gave one; {remedy}.")
 
     @property
     def scenarios(self) -> dict[str, Scenario]:

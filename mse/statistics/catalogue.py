@@ -23,12 +23,14 @@ _TABLE = {
         f"{_CHANCE} SSB is below the limit (ICES risk 1).",
     ),
     "aav": (
-        "mean(abs(catch - previous(catch))) / mean(catch)",
+        # Dividing by a false condition makes the value undefined: a trace of catch counts as none.
+        "mean(abs(catch - previous(catch))) / mean(catch)"
+        " / (100 * sum(catch) >= max(previous(catch)))",
         "Catch variability",
         "fraction",
         "lower",
         "The changes in catch from year to year, up or down, as a share of the total catch. "
-        "It is undefined where nothing is caught.",
+        "It is undefined where next to nothing is caught.",
     ),
     "ssb": ("ssb", "SSB", "t", "higher", "The average spawning stock biomass."),
     "f": ("fbar", "F", "per year", "lower", "The average fishing mortality."),
@@ -138,7 +140,7 @@ _TABLE = {
         f"{_CHANCE} the catch is under 1% of MSY, because the fishery is closed or has collapsed.",
     ),
     "catch_change": (
-        "abs(change(catch))",
+        "abs(change(catch)) / (100 * previous(catch) >= catch)",
         "Yearly catch change",
         "fraction",
         "lower",

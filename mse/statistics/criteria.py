@@ -3,18 +3,21 @@
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from mse.errors import InputError, located, unknown_name
 from mse.statistics.catalogue import BUILT_IN, KEY
 from mse.statistics.periods import Period, as_period, usual_periods
 from mse.statistics.source import LIMIT, Source
-from mse.statistics.statistic import Statistic, StoredStatistic, definition_of
+from mse.statistics.statistic import Statistic, StoredStatistic, definition_of, sign_of
 
 if TYPE_CHECKING:
     from mse.runs.experiment import Experiment
 
 STORED_PREFIX = "statistic_"
+MOST_CRITERIA = 1000
+"""Of an experiment's statistics, and of its periods."""
 
 Statistics = str | Iterable[str] | Mapping[str, Statistic | str] | None
 """Names of the run's statistics, or new ones by name as objects or formulas."""
@@ -32,9 +35,16 @@ class Criteria:
     """The statistics that procedures are compared on."""
     main: list[str]
     """Those, and the others that a short table shows."""
+    are_new: bool = False
+    """Whether the statistics were just given, so that a mistake in one can still be mended."""
 
     def label(self, name: str) -> str:
         return self.statistics[name].label or name
+
+    def meets(self, name: str, values: Any) -> Any:
+        """Whether values of a statistic reach its goal. An undefined one does not."""
+        goal = self.goals[name]
+        return sign_of(self.statistics[name]) * (values - goal) >= -1e-9 * abs(goal)
 
 
 def criteria_of(source: Source, statistics: Statistics = None, periods: Periods = None) -> Criteria:
@@ -62,7 +72,9 @@ def criteria_of(source: Source, statistics: Statistics = None, periods: Periods 
         status = [] if {"p_green", "risk1"} & chosen.keys() else ["ssb"]
         key = [name for name in dict.fromkeys([*KEY, *status, *goals]) if name in chosen]
     main = [name for name in dict.fromkeys([*key, "ssb_ssbmsy", "f_fmsy", *own]) if name in chosen]
-    return Criteria(chosen, _years(source, periods), goals, key, main)
+    return Criteria(
+        chosen, _years(source, periods), goals, key, main, isinstance(statistics, Mapping)
+    )
 
 
 def as_statistic(value: Any) -> Statistic:
@@ -90,7 +102,13 @@ def _chosen(kind: str, wanted: Any, known: dict[str, Any], convert: Any) -> dict
     if isinstance(wanted, Statistic | Period):
         raise InputError(f"give the {kind} a name, as in {{'name': {type(wanted).__name__}(...)}}")
     chosen = {}
-    for name in [wanted] if isinstance(wanted, str) else wanted:
+    if not isinstance(wanted, Iterable):
+        raise InputError(f"give each {kind} by name, not as {wanted!r}")
+    names = [wanted] if isinstance(wanted, str) else list(islice(wanted, 2 * MOST_CRITERIA + 1))
+    # Room for the built-in ones beside an experiment's own.
+    if len(names) > 2 * MOST_CRITERIA:
+        raise InputError(f"a table may have at most {2 * MOST_CRITERIA:,} {kind}s")
+    for name in names:
         if isinstance(wanted, Mapping):
             with located(f"{kind} {name!r}"):
                 chosen[name] = convert(wanted[name])

@@ -2,11 +2,21 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, PositiveInt, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from mse.components.base import Component
 from mse.components.parameters import Range
 from mse.errors import InputError
+from mse.limits import LAST_YEAR, MOST_YEARS, YearCount, require_count
+
+
+def _inside(least: int, most: int) -> AfterValidator:
+    def checked(pair: tuple[int, int]) -> tuple[int, int]:
+        for year in pair:
+            require_count("each year", year, most, least)
+        return pair
+
+    return AfterValidator(checked)
 
 
 class Period(Component):
@@ -15,11 +25,11 @@ class Period(Component):
     >>> first_five_years = Period(ahead=(1, 5))
     """
 
-    years: Range | None = None
+    years: Annotated[Range, _inside(-LAST_YEAR, LAST_YEAR)] | None = None
     """The first and last calendar year. A plain pair of years stands for this."""
-    ahead: Range | None = None
+    ahead: Annotated[Range, _inside(1, MOST_YEARS)] | None = None
     """The first and last year of the projection, counted from 1."""
-    last: PositiveInt | None = None
+    last: YearCount | None = None
     """So many years at the end of the projection."""
 
     @model_validator(mode="after")

@@ -6,11 +6,13 @@ or of a difference is found by combining the influences iteration by iteration.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from mse.arithmetic.compiled import Floats
 from mse.statistics.criteria import Criteria
+from mse.statistics.outcomes import Outcomes, outcomes_of
 from mse.statistics.source import Source
 from mse.statistics.values import values_by_iteration
 
@@ -36,6 +38,16 @@ class Scoreboard:
     sets: dict[tuple[str, int], Scores]
     """By the name of the set and the position of the stock."""
 
+    @cached_property
+    def outcomes(self) -> dict[tuple[int | str, int], Outcomes]:
+        """By the position of a model or the name of a set, and the position of the stock."""
+        found: dict[tuple[int | str, int], Outcomes] = {}
+        for group, stock in self.sets:
+            models = self.source.groups[group]
+            found[group, stock], members = outcomes_of(self.source, self.criteria, models, stock)
+            found |= {(om, stock): own for om, own in zip(models, members, strict=True)}
+        return found
+
     def column(self, statistic: str) -> int:
         return list(self.criteria.statistics).index(statistic)
 
@@ -44,6 +56,7 @@ class Scoreboard:
         return np.stack([getattr(self.models[om, stock], part) for om in models])
 
 
+@np.errstate(all="ignore")
 def scoreboard(source: Source, criteria: Criteria, paired: bool = False) -> Scoreboard:
     """`paired` asks for the errors of the differences between procedures in the key statistics."""
     board = Scoreboard(source, criteria, {}, {})

@@ -26,11 +26,11 @@ class Statistic(Component):
 
     formula: str = ""
     """An expression in the variables of the results, such as `min(ssb) / ssb0`."""
-    label: str = ""
+    label: Annotated[str, Field(max_length=1000)] = ""
     """Its heading in tables and plots; by default its name."""
-    description: str = ""
+    description: Annotated[str, Field(max_length=100_000)] = ""
     """Its definition in the report; by default the subclass's docstring, or the formula."""
-    units: str = ""
+    units: Annotated[str, Field(max_length=1000)] = ""
     """A "probability" or "fraction" is shown as a percentage."""
     better: Literal["higher", "lower"] | None = None
     """Needed for goals, worst cases, regret and dominance."""

@@ -27,6 +27,11 @@ def values_by_iteration(blocks: Iterable[Block], criteria: Criteria) -> Floats:
                     values = block.evaluate(statistic.formula, years[block.om])
                 else:
                     values = _measured(block, name, statistic, years[block.om])
+                if statistic.summary == "worst year" and values.ndim < 2 and criteria.are_new:
+                    raise InputError(
+                        f'statistic {name!r} has no value by year, so no "worst year"; take the '
+                        "summary away, or the function such as mean() that joins the years"
+                    )
                 if values.ndim == 2 and statistic.summary != "worst year":
                     values = mean_over_years(values)
                 parts.setdefault((row, column), []).append(values)
@@ -59,7 +64,8 @@ def _measured(block: Block, name: str, statistic: Statistic, years: range) -> Fl
     place = f"statistic {name!r} on operating model {block.source.models[block.om]!r}"
     with located(place):
         try:
-            values = statistic.measure(period)
+            with np.errstate(all="ignore"):
+                values = statistic.measure(period)
         except InputError:
             raise
         except Exception as error:

@@ -1,6 +1,7 @@
 """Results made of given numbers, so that statistics can be worked out separately."""
 
 import json
+import re
 
 import numpy as np
 import xarray as xr
@@ -70,3 +71,8 @@ def value_of(results, statistic, column="value"):
     """For the only model and procedure, over the whole projection."""
     wanted = statistic if isinstance(statistic, str) else {"own": statistic}
     return results.performance(wanted, "all")[column].item()
+
+
+def embedded(results, folder):
+    page = results.report(folder).read_text("utf-8")
+    return json.loads(re.search(r'application/json">(.*?)</script>', page)[1])

@@ -15,6 +15,7 @@ const GLOSSARY = [
   ["SSB", "Spawning stock biomass: the weight of the mature fish, in tonnes (t). On charts, k is thousands and M is millions."],
   ["F", "Fishing mortality: the rate at which fishing removes fish."],
   ["MSY, SSBmsy, Fmsy", "Maximum sustainable yield, the largest catch that can be taken for ever, and the SSB and F that give it. Each simulation is judged against its own true values."],
+  ["Collapse", "An SSB below 1% of its unfished size in any year of the period. The fleets then often fish at the highest F that the model allows, which raises the mean of F."],
   ["TAC", "Total allowable catch."],
   ["± standard error", "How far a figure may be off because only so many futures were simulated. It is not the range of outcomes, and says nothing of whether the models are right."],
 ];
@@ -26,13 +27,15 @@ function limitInWords() {
 }
 
 function findingsSection() {
-  const { lead, best, points } = findings(), goals = data.statistics.filter((statistic) => statistic.aim);
+  const { lead, collapses, best, points } = findings(), goals = data.statistics.filter((statistic) => statistic.aim);
   const notes = [...new Set(view().models.map((om) => data.models[om].note))].filter(Boolean);
   const problems = problemsInView().sort((a, b) => b.simulations - a.simulations);
   const gravest = problems.find(({ flag }) => /extinct|failed|invalid|far_off/.test(flag)) ?? problems[0];
   return [
     html("div", { class: "small" }, context()),
     html("p", { class: "lead" }, lead),
+    collapses && html("p", { class: "note alert" }, html("strong", {}, "Collapses. "), collapses),
+    view().warnings.map(([place, text]) => html("p", { class: "note" }, html("strong", {}, `Warning. ${place}: `), text)),
     help(goals.length > 0 && [html("strong", {}, "Goals: "), goals.map((s) => `${s.label} ${s.aim}`).join("; "), ". "],
       columnOf("p_green") >= 0 && "“Kobe green” is the chance, in any one year, that the stock is neither overfished nor being overfished. ",
       columnOf("risk1") >= 0 && `The limit is a spawning stock of ${limitInWords()}.`),
@@ -40,7 +43,8 @@ function findingsSection() {
       html("div", { class: "card" }, small(title), html("strong", {}, value), named(mp), html("div", { class: "small" }, ties)))),
     html("ul", { class: "points" }, points.map((point) => html("li", {}, point)),
       view().stocks.map((other, stock) => stock !== state.stock &&
-        html("li", {}, html("strong", {}, `For ${data.stocks[stock]}: `), other.findings[state.period].lead)),
+        html("li", {}, html("strong", {}, `For ${data.stocks[stock]}: `), other.findings[state.period].lead, " ",
+          html("span", { class: "missed" }, other.findings[state.period].collapses))),
       gravest && html("li", {}, `Under “${data.procedures[gravest.mp].name}”, ${gravest.meaning} at least once in `,
         `${shown(gravest.simulations / gravest.of, { units: "fraction" })} of simulations. `, html("a", { href: "#problems" }, "See all problems."))),
     notes.slice(0, MOST_NOTES).map((note) => html("p", { class: "note" }, html("strong", {}, "About the inputs. "), note)),
@@ -52,6 +56,7 @@ function performanceSection() {
   const onchange = (event) => choose({ all: event.target.checked });
   return [
     help(`${view().is_set ? "Weighted means over the models" : "Results"}, ± standard error. The best of each column is bold; click a heading to sort.`,
+      view().is_set && view().group === "robustness" && data.statistics.some((s) => s.aim) && " ✓ means that the goal is met in every test, not only on average.",
       findings().dominated.includes(true) && " † marks a procedure that another matches or beats on every key measure."),
     html("div", { class: "options" }, html("label", {},
       html("input", { type: "checkbox", id: "choose-all", checked: state.all, onchange }), `Show all ${data.statistics.length} statistics`)),
@@ -135,7 +140,7 @@ function procedureSection() {
 function problemSection() {
   const problems = problemsInView();
   if (!problems.length) return help("No assessment failed, and nothing else went wrong, in these simulations.");
-  return [help("What went wrong in any year of the run. These simulations are counted in every result above: none is dropped."), problemTable(problems)];
+  return [help("What went wrong in any year of the run. These simulations are counted in every result above: none is dropped for it."), problemTable(problems)];
 }
 
 function definitionSection() {

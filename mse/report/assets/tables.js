@@ -46,10 +46,13 @@ function performanceCell(mp, column) {
   const best = statistic.better && merit(value, statistic) === largest(merits) && smallest(merits) < largest(merits);
   const full = statistic.units === "probability" ? 1 : largest(all.map(Math.abs)) || 1;
   const met = findings().met[statistic.name]?.[mp], counted = score(mp, column, "iters");
+  const [median, gaps] = ["medians", "gaps"].map((part) => results()[part][[mp, state.period, column]]);
   return cell(
     met != null && html("span", { class: met ? "met" : "missed", title: met ? "meets the goal" : "misses the goal" }, met ? "✓ " : "✗ "),
     html("span", { class: best ? "value best" : "value" }, shown(value, statistic)),
     error(score(mp, column, "se"), statistic),
+    median != null && html("div", { class: "small" }, `median ${shown(median, statistic)}`),
+    gaps != null && html("div", { class: "small" }, `without ${shown(gaps, { units: "fraction" })} of years`),
     counted < data.iters && html("div", { class: "small" }, `defined in ${fixed(counted, 0)} of ${fixed(data.iters, 0)} iterations`),
     html("div", { class: "bar", style: `width:${Math.min((100 * Math.abs(value)) / full, 100)}%` }));
 }

@@ -1,7 +1,6 @@
 """What `mse run` and `mse report` print and write, and what the findings say."""
 
 import csv
-import json
 import re
 import shutil
 
@@ -14,18 +13,13 @@ from mse.cli.main import main
 from mse.report.numbers import number
 from mse.statistics.source import Source
 from mse.statistics.spread import LEVELS, Sample, quantiles
-from tests.support.results import AWKWARD_NAMES, random_results, results_of
+from tests.support.results import AWKWARD_NAMES, embedded, random_results, results_of
 
 
 def status_of(*arguments):
     with pytest.raises(SystemExit) as stop:
         main(list(map(str, arguments)))
     return stop.value.code
-
-
-def embedded(results, folder):
-    page = results.report(folder).read_text("utf-8")
-    return json.loads(re.search(r'application/json">(.*?)</script>', page)[1])
 
 
 def test_run_prints_a_table_and_report_rebuilds_both_files_from_the_results_alone(tmp_path, capsys):
