@@ -31,18 +31,19 @@ def checked_histories(
     experiment: Experiment, iters: range
 ) -> tuple[dict[str, History], list[ModelWarning]]:
     """Each model's history, and what is doubtful about it. Each kind of doubt is warned of once."""
-    histories, found = {}, []
+    histories, found, recurring = {}, [], set()
     for om, scenario in experiment.scenarios.items():
         with collected() as raised:
             histories[om] = history_of(om, scenario, experiment.seed, iters)
             own = list(_concerns(experiment, scenario.operating_model, histories[om]))
+        recurring.update(raised)
         own += [("", concern) for concern in raised]
         found += [ModelWarning(om, stock, concern) for stock, concern in dict.fromkeys(own)]
     for alike in by_kind(found):
         warn_once(alike[0].concern, place_of(alike))
     # Every block will simulate and observe these histories again.
-    for warning in found:
-        silence(warning.concern)
+    for concern in recurring:
+        silence(concern)
     return histories, found
 
 
