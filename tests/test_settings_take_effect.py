@@ -228,6 +228,7 @@ RULE = mp.ConstantF(f=0.2)
         ("floor_when", lambda: mp.FloorAndCap(cap=1, floor_when="above_trigger")),
         ("cap_when", lambda: mp.FloorAndCap(floor=1, cap_when="above_trigger")),
         ("ignore_below", lambda: mp.BankAndBorrow(pattern="bank", ignore_below=0.1)),
+        ("balance", lambda: mp.BankAndBorrow(balance=by_year(2011, [5, 6]))),
         ("selectivity_years", lambda: mp.ADAPT(selectivity=1, selectivity_years=2)),
         ("in_numbers", lambda: mp.ADAPT(in_numbers=["survey"])),
         ("indices", lambda: mp.XSA(indices=[])),

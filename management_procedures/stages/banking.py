@@ -43,7 +43,9 @@ class BankAndBorrow(QuotaStage):
     """Tonnes banked in the year before the first advice; negative if borrowed."""
 
     @model_validator(mode="after")
-    def _only_a_cushion_reacts(self) -> Self:
+    def _settings_have_an_effect(self) -> Self:
+        if getattr(self.balance, "sizes", {}).get("year", 1) > 1:
+            raise InputError("balance is that of one year, so it cannot vary by year")
         if self.pattern != "cushion":
             refuse_unused(self, "ignore_below", 'unless the pattern is "cushion"')
         return self

@@ -14,7 +14,7 @@ from mse.components.parameters import NonNegative, Value
 from mse.components.roles import HCR, Assessment, Stage
 from mse.components.tonnes import Tonnes, in_tonnes
 from mse.errors import InputError
-from mse.formats.notes import warn
+from mse.formats.concerns import Concern, warn_once
 from mse.limits import MOST_YEARS, Lag, YearCount
 
 if TYPE_CHECKING:
@@ -92,7 +92,8 @@ class Procedure(Component):
         # A part may know of a setting of the whole that does not suit it.
         for part in (self.assessment, self.hcr):
             for message in getattr(part, "_doubts", lambda _: ())(self):
-                warn(message)
+                # Grids and tuning build the procedure again and again.
+                warn_once(Concern(message, message))
 
     def advise(
         self,

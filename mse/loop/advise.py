@@ -1,6 +1,7 @@
 """A procedure's decision on real data, through the same manager as in the loop."""
 
 import dataclasses
+import re
 import warnings
 from collections.abc import Mapping
 from numbers import Real
@@ -10,6 +11,7 @@ import xarray as xr
 
 from mse.components.advice import Advice
 from mse.components.base import for_iterations
+from mse.components.describe import describe
 from mse.components.information import Observations
 from mse.components.procedure import Procedure
 from mse.components.step import Step
@@ -74,8 +76,14 @@ def advise(
     steps = steps.squeeze("iter", drop=True) if len(step.iters) == 1 else steps
     points = manager.estimate.reference_points
     estimated = [] if points is None else [str(n) for n in points if n not in reference_points]
+    # Depletion needs the unfished SSBs without naming them.
+    named = {"ssb0", "dynamic_ssb0", *re.findall(r"\w+", str(describe(procedure)))}
     if estimated and (reference_points or procedure.true_reference_points):
         notes.append(f"These reference points are estimated, not given: {', '.join(estimated)}.")
+    elif unnamed := [name for name in reference_points if name not in named]:
+        notes.append(
+            f"No parameter of the procedure names these reference points: {', '.join(unnamed)}."
+        )
     interim = range(dates.data_year + 1, dates.advice_years[0])
     unadvised = [year for year in interim if year not in past_advice]
     if unadvised and any(str(name).startswith("forecast_") for name in steps):

@@ -41,9 +41,12 @@ def closed_in(years, **changes):
 
 
 @pytest.mark.parametrize("years", [[2010], [2008, 2009, 2010], [2000, 2001], [1991, 1992]])
-def test_xsa_finds_the_true_numbers_through_a_closure(years):
-    data, true = simulate_data(closed_in(years), SURVEY), truth_of(closed_in(years)).stock
+@pytest.mark.parametrize("odd", [{}, {"plus_group": False, "spawning_time": 1, "mat": 1}])
+def test_xsa_finds_the_true_numbers_through_a_closure(years, odd):
+    model = closed_in(years, **odd)
+    data, true = simulate_data(model, SURVEY), truth_of(model).stock
     fit = TUNED.fit(data.stock, data.indices)
+    assert_allclose(fit.ssb, true["ssb"], rtol=5e-3)
     assert fit.converged
     assert_allclose(fit.stock["stock_n"], true["stock_n"], rtol=5e-3)
     assert fit.problems["no_catch"] == (2010 in years)

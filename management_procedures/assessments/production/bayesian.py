@@ -77,6 +77,9 @@ class BayesianProductionModel(SurplusProduction):
     def _chains_can_finish(self) -> Self:
         if self.chains * self.draws > _MOST_DRAWS:
             raise InputError(f"chains × draws must be at most {_MOST_DRAWS:,}")
+        if self.sampler == "nuts" and self.chains * self.draws * self._thin > 5 * _MOST_DRAWS:
+            # nutpie keeps every step until it is done.
+            raise InputError(f"for NUTS, chains × draws × thin must be at most {5 * _MOST_DRAWS:,}")
         if self.chains * (self.warmup + self.draws) * self._thin > _MOST_STEPS:
             raise InputError(f"chains × (warmup + draws) × thin must be at most {_MOST_STEPS:,}")
         return self

@@ -181,21 +181,23 @@ def _fill_plus_group(
     n: Floats, f: Floats, m: Floats, closed: np.ndarray, stock: xr.Dataset
 ) -> None:
     """A year without catch has the plus group that the year before leaves, or the next needs."""
-    stays = float(bool(stock.attrs.get("plus_group", 1)))
+    stays = bool(stock.attrs.get("plus_group", 1))
     # Before the first catch, the year before is of no help.
     early = np.logical_and.accumulate(closed, axis=0)
     years = np.flatnonzero(closed.any(axis=1))
 
-    def surviving(year: int, age: int) -> Floats:
+    def survival(year: int, age: int) -> Floats:
         return np.exp(-m[year, age] - f[year, age])
 
     for year in years[years < len(n) - 1][::-1]:
-        needed = n[year + 1, -1] - n[year, -2] * surviving(year, -2)
-        needed = stays * np.maximum(ratio(needed, surviving(year, -1)), 0)
-        n[year, -1] = np.where(early[year], needed, n[year, -1])
+        # A last true age that was never caught is taken to be a cohort like the next.
+        size = n[year, -2] * survival(year, -2)
+        if stays:
+            size = np.maximum(ratio(n[year + 1, -1] - size, survival(year, -1)), 0)
+        n[year, -1] = np.where(early[year], size, n[year, -1])
     for year in years[years > 0] - 1:
-        left = n[year, -2] * surviving(year, -2) + stays * n[year, -1] * surviving(year, -1)
-        known = closed[year + 1] & ~(early[year + 1] & bool(stays))
+        left = n[year, -2] * survival(year, -2) + stays * n[year, -1] * survival(year, -1)
+        known = closed[year + 1] & ~(early[year + 1] & stays)
         n[year + 1, -1] = np.where(known, left, n[year + 1, -1])
 
 

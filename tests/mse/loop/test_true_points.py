@@ -64,3 +64,9 @@ def test_advice_from_real_data_takes_a_given_dynamic_ssb0():
     stock = mse.stock(catch=series([5, 6, 7]))
     decision = mse.Procedure(RULE).advise(stock, reference_points={"dynamic_ssb0": 12_300})
     assert decision.advice.catch.item() == pytest.approx(123)
+
+
+def test_a_given_point_that_no_parameter_names_is_noted():
+    procedure, stock = mse.Procedure(ConstantF(f="f_msy")), mse.stock(catch=series([5, 6, 7]))
+    decision = procedure.advise(stock, reference_points={"f_msy": 0.2, "bmsy": 9})
+    assert decision.notes == ("No parameter of the procedure names these reference points: bmsy.",)
