@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pydantic import NonNegativeFloat, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from mse.components.information import LazyQuantities, Truth
 from mse.components.parameters import Range
@@ -21,7 +21,7 @@ from operating_models.engine.year import State
 from operating_models.equilibrium.sustained import Yield
 from operating_models.models.base import EngineModel
 from operating_models.models.population import Population
-from operating_models.recruitment.deviances import Deviances, GivenDeviances, LognormalDeviances
+from operating_models.recruitment.deviances import Deviances, GivenDeviances
 from operating_models.stock_synthesis.dynamics import future
 from operating_models.stock_synthesis.dynamics.agreement import replay_results
 from operating_models.stock_synthesis.dynamics.annual import annual_fit
@@ -67,7 +67,7 @@ class StockSynthesis(EngineModel):
     recruitment: Literal["curve", "forecast"] = "curve"
     """Expected recruits follow the curve, or do as in SS3's forecast, which may use a multiple
     of the curve or a constant."""
-    sigma_r: NonNegativeFloat | None = None
+    sigma_r: Annotated[float, Field(ge=0, le=10)] | None = None
     """In place of the fit's σR; 0 gives a deterministic future."""
     deviances: Deviances | None = None
     """By default lognormal, with the fit's σR and autocorrelation."""
@@ -82,13 +82,23 @@ class StockSynthesis(EngineModel):
         for name in ("f_years", "selectivity_years"):
             if years := getattr(self, name):
                 future.require_historical(self.fit, years, name)
+        if self.reference_year is not None and self.reference_year < self.fit["year"].item(0):
+            start = self.fit["year"].item(0)
+            raise InputError(
+                f"reference_year is {self.reference_year}, but the fit starts in {start}"
+            )
+        if (
+            self.recruitment == "forecast"
+            and self.fit["year"].item(-1) == self.fit.attrs["end_year"]
+        ):
+            raise InputError("recruitment is 'forecast', but the run has no forecast")
         if self.sigma_r is not None and self.deviances is not None:
             raise InputError("give either sigma_r or deviances")
         if not self._outlook.rates["effort"].any():
             raise InputError("there was no fishing in f_years, so there is no F to scale")
         if "note" not in self.model_fields_set:
             self.__dict__["note"] = "\n".join(
-                [notes_on(self._outlook.fit), *(concern.text for concern in self._msy_concerns)]
+                [notes_on(self._outlook.fit), *(concern.text for concern in self._input_concerns())]
             )
         return self
 
@@ -136,6 +146,11 @@ class StockSynthesis(EngineModel):
         surveys = surveys_of(outlook.fit, outlook.replicates_of(step.iters))
         return Truth(spread(truth.stock), detail), Surveyed(**vars(population), surveys=surveys)
 
+    def _in_reference_year(self, population: Population) -> Population:
+        if self.reference_year is not None and self.reference_year < population.year:
+            return self._outlook.with_rates_of(self.reference_year, population)
+        return super()._in_reference_year(population)
+
     @cached_property
     def _outlook(self) -> Outlook:
         fit = annual_fit(self.fit) if self.method == "annual" else self.fit
@@ -144,7 +159,7 @@ class StockSynthesis(EngineModel):
         return Outlook(fit, rates, ages, self.recruitment == "forecast", self.fit)
 
     def _input_concerns(self) -> list[Concern]:
-        return self._msy_concerns
+        return [*([] if self.f_years else future.f_years_concerns(self.fit)), *self._msy_concerns]
 
     @cached_property
     def _msy_concerns(self) -> list[Concern]:
@@ -159,9 +174,7 @@ class StockSynthesis(EngineModel):
     def _deviances_for(self, iters: np.ndarray) -> Deviances:
         if self.deviances is not None:
             return self.deviances
-        own = partial(self._outlook.parameter, iters=iters)
-        sigma = own(self.fit["sigma_r"]) if self.sigma_r is None else self.sigma_r
-        return LognormalDeviances(sigma=sigma, autocorrelation=own(self.fit["autocorrelation"]))
+        return self._outlook.deviances(self.sigma_r, iters)
 
 
 def _spread(positions: np.ndarray, iters: np.ndarray, item: Any) -> Any:

@@ -141,7 +141,7 @@ def test_what_cannot_take_effect_is_refused(changes, message):
         condition(**{"model": small_model(), "indices": cpue, "estimate": [SIZE]} | changes)
 
 
-@pytest.mark.parametrize("seed", [7, 9, 10, 14])
+@pytest.mark.parametrize("seed", [0, 4, 7, 9, 10, 14])
 @pytest.mark.parametrize("no_weight", [0, np.nan])
 def test_back_projection_sees_past_a_closed_year(seed, no_weight):
     model = odd_model(seed, recruitment=MeanRecruitment(r0=1000), deviances=GivenDeviances())
