@@ -117,7 +117,7 @@ class _Inputs:
             return self._digests[dispatcher]
         function, before = dispatcher.py_func, self._own_values
         self._digests[dispatcher] = function.__qualname__
-        names = sorted(set(_names(function.__code__)))
+        names = sorted(set(names_in(function.__code__)))
         values = [function.__globals__[name] for name in names if name in function.__globals__]
         values += [cell.cell_contents for cell in function.__closure__ or ()]
         values += function.__defaults__ or ()
@@ -177,11 +177,12 @@ def _layout(kind: Any) -> Any:
     return str(kind)
 
 
-def _names(code: CodeType) -> Iterator[str]:
+def names_in(code: CodeType) -> Iterator[str]:
+    """The globals and attributes that the code mentions."""
     yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from names_in(constant)
 
 
 def _digest(data: Any) -> str:

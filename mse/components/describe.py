@@ -1,9 +1,17 @@
 """Components as text: exactly for the record, and briefly for people."""
 
 import hashlib
+import logging
+import math
 import textwrap
+import time
 from collections.abc import Iterable
+from contextlib import suppress
+from enum import Enum
+from functools import partial
 from pathlib import PurePath
+from reprlib import recursive_repr
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -15,48 +23,107 @@ from mse.quantities.labels import span
 # Larger arrays are recorded by their labels and a digest of their values.
 _MOST_VALUES_IN_FULL = 2000
 _LONGEST_TEXT_SHOWN = 60
+_DEEPEST = 60
+
+IMPORTED_AT = time.time()
+"""No component is older than this, so a file of FishMSE that is newer may not be the one in use."""
 
 
 def describe(value: Any) -> Any:
     """`value` as JSON data that differs whenever a parameter does."""
-    if isinstance(value, pydantic.BaseModel):
-        fields = {name: describe(getattr(value, name)) for name in type(value).model_fields}
-        return {"type": qualified_name(type(value)), **fields}
-    if isinstance(value, xr.Dataset):
-        slots = {str(name): describe(value[name]) for name in value.data_vars}
-        return {"attrs": describe(value.attrs), **slots}
-    if isinstance(value, xr.DataArray):
-        labels = {str(dim): describe(value[dim].values) for dim in value.dims}
-        return {**labels, **describe(value.attrs), "values": describe(value.values)}
-    if isinstance(value, np.ndarray | np.generic):
-        if value.size <= _MOST_VALUES_IN_FULL or value.dtype == object:
-            return describe(value.tolist())
-        digest = hashlib.sha256(np.ascontiguousarray(value).tobytes()).hexdigest()
-        return {"shape": list(value.shape), "sha256": digest}
-    if isinstance(value, dict):
-        return {str(key): describe(item) for key, item in value.items()}
-    if isinstance(value, set | frozenset):
-        return sorted((describe(item) for item in value), key=str)
-    if isinstance(value, tuple | list | range):
-        return [describe(item) for item in value]
-    if isinstance(value, float) and not np.isfinite(value):
-        return str(value)
-    if value is None or isinstance(value, bool | int | float | str):
-        return value
-    if isinstance(value, PurePath):
-        return str(value)
-    if hasattr(value, "__qualname__"):
-        return qualified_name(value)
-    if hasattr(value, "to_xarray"):
-        return describe(value.to_xarray())
-    state = getattr(value, "__dict__", None)
-    return {"type": qualified_name(type(value)), **describe(state)} if state else repr(value)
+    return _Description().of(value)
+
+
+class _Description:
+    """Objects may refer to one another in circles, so none in a circle is described twice."""
+
+    def __init__(self) -> None:
+        # Each object is kept, so that no other takes its id.
+        self._met: dict[int, tuple[Any, int]] = {}
+        self._depth = self._circles = 0
+
+    def of(self, value: Any) -> Any:
+        if isinstance(value, float) and not math.isfinite(value):
+            return str(float(value))
+        if value is None or isinstance(value, bool | int | float | str):
+            return value.item() if isinstance(value, np.generic) else value
+        if id(value) in self._met:
+            self._circles += 1
+            return f"<object {self._met[id(value)][1]} again>"
+        if self._depth >= _DEEPEST:
+            return object.__repr__(value)
+        self._met[id(value)], circles = (value, len(self._met)), self._circles
+        self._depth += 1
+        parts = self._parts(value)
+        self._depth -= 1
+        if self._circles == circles:
+            del self._met[id(value)]
+        return parts
+
+    def _parts(self, value: Any) -> Any:
+        if isinstance(value, pydantic.BaseModel):
+            fields = {name: self.of(getattr(value, name)) for name in type(value).model_fields}
+            return {"type": qualified_name(type(value)), **fields}
+        if isinstance(value, xr.Dataset):
+            slots = {str(name): self.of(value[name]) for name in value.data_vars}
+            return {"attrs": self.of(value.attrs), **slots}
+        if isinstance(value, xr.DataArray):
+            names = dict.fromkeys([*value.dims, *sorted(value.coords, key=str)])
+            labels = {str(name): self.of(value[name].values) for name in names}
+            attrs = {f"attrs.{k}" if k in labels else k: v for k, v in self.of(value.attrs).items()}
+            return {**labels, **attrs, "values": self.of(value.values)}
+        if isinstance(value, np.ndarray | np.generic):
+            if value.size <= _MOST_VALUES_IN_FULL or value.dtype == object:
+                return self.of(value.tolist())
+            digest = hashlib.sha256(np.ascontiguousarray(value).tobytes()).hexdigest()
+            return {"shape": list(value.shape), "sha256": digest}
+        if isinstance(value, dict):
+            name: Any = str if len(set(map(str, value))) == len(value) else repr
+            return {name(key): self.of(item) for key, item in value.items()}
+        if isinstance(value, set | frozenset):
+            return sorted((self.of(item) for item in value), key=str)
+        if isinstance(value, tuple | list) or (
+            isinstance(value, range) and not value[_MOST_VALUES_IN_FULL:]
+        ):
+            return [self.of(item) for item in value]
+        if isinstance(value, PurePath):
+            return str(value)
+        if isinstance(value, ModuleType | logging.Logger | Enum):
+            return repr(value)
+        return self._object(value)
+
+    def _object(self, value: Any) -> Any:
+        if isinstance(value, partial):
+            return {"partial": self.of([value.func, value.args, value.keywords])}
+        if isinstance(value, CellType):
+            with suppress(ValueError):
+                return self.of(value.cell_contents)
+        if isinstance(value, MethodType):
+            return {"method": value.__name__, "of": self.of(value.__self__)}
+        if isinstance(value, FunctionType) and "<" in value.__qualname__:
+            # Lambdas and the functions of a factory share a name.
+            code, cells = value.__code__, value.__closure__
+            constants = [c for c in code.co_consts if not isinstance(c, CodeType)]
+            own = self.of([code.co_code, code.co_names, constants, value.__defaults__, cells])
+            return f"{qualified_name(value)} {hashlib.sha256(repr(own).encode()).hexdigest()[:12]}"
+        if hasattr(value, "__qualname__"):
+            return qualified_name(value)
+        if hasattr(value, "to_xarray"):
+            # A table with repeated labels may not convert.
+            with suppress(ValueError):
+                return self.of(value.to_xarray())
+            return value.to_csv()
+        state: Any = object.__getstate__(value)
+        if isinstance(state, tuple):
+            state = {**(state[0] or {}), **state[1]}
+        return {"type": qualified_name(type(value)), **self.of(state)} if state else repr(value)
 
 
 def qualified_name(item: Any) -> str:
     return f"{getattr(item, '__module__', '')}:{item.__qualname__}"
 
 
+@recursive_repr()
 def display(value: Any) -> str:
     """A component as the call that would build it, with arrays shortened to their shape."""
     if isinstance(value, pydantic.BaseModel):

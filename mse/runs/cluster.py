@@ -11,9 +11,9 @@ import xarray as xr
 from mse.errors import ComponentError, InputError, missing_extra
 from mse.loop.history import History
 from mse.runs.experiment import Experiment
-from mse.runs.fingerprint import fingerprint
 from mse.runs.local import Deliver
 from mse.runs.packing import packed
+from mse.runs.sources import framework_digest
 from mse.runs.units import Unit, history_of, simulate_unit
 
 _SECONDS_TO_CONNECT = 10
@@ -51,7 +51,7 @@ def run_on_cluster(
     """Results come back to this process, which alone writes them."""
     import distributed
 
-    run, framework = uuid.uuid4().hex, fingerprint(None)
+    run, framework = uuid.uuid4().hex, framework_digest()
 
     def sent(kind: str, parts: dict[str, Any]) -> dict[str, Any]:
         # As tasks and not scattered data, so that they can be made again if a worker dies.
@@ -112,5 +112,5 @@ class _Task:
         return simulate_unit(self.unit, history, pickle.loads(procedure), self.years, self.at_age)
 
     def _require_same_framework(self) -> None:
-        if fingerprint(None) != self.framework:
+        if framework_digest() != self.framework:
             raise InputError("a worker has another version of FishMSE; install the same on all")

@@ -1,6 +1,6 @@
 """A run from start to finish: check, simulate what is missing, and assemble the results."""
 
-import os
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -13,20 +13,25 @@ from rich.console import Console
 
 from mse.errors import InputError
 from mse.formats.atomic import replacing
+from mse.formats.paths import user_path
+from mse.limits import require_count
 from mse.results.file import RESULTS_FILE
 from mse.results.frame import frame_of
 from mse.results.layout import Layout
 from mse.results.results import Results, open_results
 from mse.runs import cluster, folder
 from mse.runs.experiment import Experiment
-from mse.runs.fingerprint import digest_of, fingerprint
+from mse.runs.keys import Keys
 from mse.runs.local import Deliver, run_locally
+from mse.runs.memory import memory_limit
 from mse.runs.rehearsal import rehearse
 from mse.runs.store import FolderStore, MemoryStore
 from mse.runs.units import Pair, Unit, default_block_size, units_to_run
 from mse.statistics.stored import append_own_statistics, with_own_statistics
 
 _MOST_WORKERS = 1024
+_LARGEST_BLOCK_SIZE = 10**9
+_MOST_UNITS = 1_000_000
 
 
 def run(
@@ -39,55 +44,64 @@ def run(
     progress: bool,
 ) -> Results:
     _check_options(workers, scheduler, block_size)
+    place = None if out is None else user_path(out)
     console = Console(stderr=True, quiet=not progress, markup=False, highlight=False)
     # Before anything runs, since running may change the globals that users' code reads.
-    keys = None if out is None else _keys(experiment)
+    keys = None if place is None else Keys(experiment, place)
     size, doubts = rehearse(experiment)
     frame = frame_of(experiment, doubts)
 
-    with ExitStack() as stack:
-        client = None if scheduler is None else stack.enter_context(cluster.connected(scheduler))
-        store: MemoryStore | FolderStore
-        if out is None or keys is None:
-            _require_memory(2 * size)
-            store = MemoryStore(_pairs(experiment))
-        else:
-            stack.enter_context(folder.occupied(out := Path(out)))
-            if not overwrite:
-                folder.require_nothing_lost(out, keys, experiment.iters)
-            store = FolderStore(out / "units", keys)
-            folder.require_disk_space(out, max(2 * size - store.size(), size))
-            if store.others() and not overwrite:
-                console.print("Stored units of a different experiment are left aside.")
-
-        workers = workers or (max(cluster.threads_of(client), 1) if client else CPU_COUNT)
+    def simulate(store: MemoryStore | FolderStore, client: Any) -> None:
+        threads = int(workers or (max(cluster.threads_of(client), 1) if client else CPU_COUNT))
         models = len(experiment.operating_models)
-        block_size = block_size or default_block_size(experiment.iters, workers, models)
-        units = units_to_run(store.finished(), experiment.iters, block_size)
+        block = int(block_size or default_block_size(experiment.iters, threads, models))
+        if len(_pairs(experiment)) * (experiment.iters // max(block, 2)) > _MOST_UNITS:
+            raise InputError(f"block_size {block} makes over {_MOST_UNITS:,} units of work")
+        share = min(block / experiment.iters, 1) / len(_pairs(experiment))
+        _require_memory(int(size * share), "one block needs", "choose a smaller block_size")
+        units = units_to_run(store.finished(), experiment.iters, block)
         with _delivering(store, units, experiment, console) as deliver:
             if client is None:
-                run_locally(experiment, units, workers, deliver)
+                run_locally(experiment, units, threads, deliver)
             else:
                 cluster.run_on_cluster(experiment, units, client, deliver)
 
-        if isinstance(store, MemoryStore):
-            data = Layout(frame, store.pieces()).in_memory()
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(cluster.connected(scheduler))
+        if place is None or keys is None:
+            _require_memory(2 * size, "the results need", "give run() a folder as `out`")
+            simulate(held := MemoryStore(_pairs(experiment)), client)
+            data = Layout(frame, held.pieces()).in_memory()
             return Results(with_own_statistics(data, experiment.statistics))
-        assert isinstance(out, Path) and keys is not None
-        frame.attrs[folder.KEYS_ATTRIBUTE] = folder.keys_as_text(keys)
-        with replacing(out / RESULTS_FILE) as partial:
+
+        stack.enter_context(folder.occupied(place))
+        keys.add_first_decisions()
+        if not overwrite:
+            folder.require_nothing_lost(place, keys.by_pair, keys.unseen, experiment.iters)
+        keys.warn_of_unseen()
+        store = FolderStore(place / "units", keys.by_pair)
+        folder.require_disk_space(place, max(2 * size - store.size(), size))
+        if store.others() and not overwrite:
+            console.print("Stored units of a different experiment are left aside.")
+        stack.callback(store.discard, keys.unseen)
+        try:
+            simulate(store, client)
+        finally:
+            keys.disown_changed_files()
+        frame.attrs[folder.KEYS_ATTRIBUTE] = folder.keys_as_text(keys.by_pair)
+        with replacing(place / RESULTS_FILE) as partial:
             Layout(frame, store.pieces()).write(partial)
             append_own_statistics(partial, experiment.statistics)
         if overwrite:
             store.discard_others()
-        return open_results(out)
+        return open_results(place)
 
 
 def _check_options(workers: int | None, scheduler: Any, block_size: int | None) -> None:
-    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= _MOST_WORKERS):
-        raise InputError(f"workers must be between 1 and {_MOST_WORKERS}, not {workers!r}")
-    if block_size is not None and not (isinstance(block_size, int) and block_size >= 1):
-        raise InputError(f"block_size must be a whole number from 1 up, not {block_size!r}")
+    if workers is not None:
+        require_count("workers", workers, _MOST_WORKERS)
+    if block_size is not None:
+        require_count("block_size", block_size, _LARGEST_BLOCK_SIZE)
     if workers is not None and scheduler is not None:
         raise InputError("give workers or a scheduler, not both: a cluster has its own workers")
 
@@ -96,27 +110,12 @@ def _pairs(experiment: Experiment) -> list[Pair]:
     return [(om, mp) for om in experiment.operating_models for mp in experiment.procedures]
 
 
-def _keys(experiment: Experiment) -> dict[Pair, str]:
-    """For each pair, a digest of everything but the number of iterations that its results need."""
-    models = {
-        om: fingerprint((scenario.operating_model, scenario.observation, scenario.implementation))
-        for om, scenario in experiment.scenarios.items()
-    }
-    procedures = {mp: fingerprint(procedure) for mp, procedure in experiment.procedures.items()}
-    shared = [experiment.seed, experiment.years, experiment.at_age]
-    return {
-        (om, mp): digest_of([models[om], procedures[mp], *shared]) for om, mp in _pairs(experiment)
-    }
-
-
-def _require_memory(needed: int) -> None:
-    if hasattr(os, "sysconf"):
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-        if needed > memory:
-            raise InputError(
-                f"the results need about {folder.gigabytes(needed)} of memory, and "
-                f"this machine has {folder.gigabytes(memory)}; give run() a folder as `out`"
-            )
+def _require_memory(needed: int, what: str, remedy: str) -> None:
+    if needed > (memory := memory_limit()):
+        raise InputError(
+            f"{what} about {folder.gigabytes(needed)} of memory, and "
+            f"this machine has {folder.gigabytes(memory)}; {remedy}"
+        )
 
 
 @contextmanager
@@ -135,7 +134,15 @@ def _delivering(
         bars.TimeElapsedColumn(),
         bars.TimeRemainingColumn(),
     )
-    with bars.Progress(*columns, console=console, disable=console.quiet or not units) as bar:
+    # The bar borrows the process's standard streams, which only one thread can do safely.
+    is_main = threading.current_thread() is threading.main_thread()
+    with bars.Progress(
+        *columns,
+        console=console,
+        disable=console.quiet or not units,
+        redirect_stdout=is_main,
+        redirect_stderr=is_main,
+    ) as bar:
         task = bar.add_task("", total=total, completed=stored)
 
         def deliver(unit: Unit, journal: xr.Dataset) -> None:

@@ -1,206 +1,549 @@
-"""Digests that change whenever anything that a unit's results depend on does."""
+"""Digests that change whenever anything that a unit's results depend on does.
 
+Whatever cannot be seen into is named, and results that depend on it are never reused.
+"""
+
+import copyreg
 import functools
 import hashlib
-import json
+import inspect
+import io
+import logging
+import os
+import random
+import re
 import sys
-import sysconfig
+import threading
+import weakref
 from collections.abc import Iterator
-from importlib.metadata import entry_points
-from importlib.resources import files
+from dataclasses import dataclass, replace
+from enum import Enum
 from pathlib import Path
-from types import CodeType, FunctionType, MethodType, ModuleType
+from types import BuiltinFunctionType, CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
+import numpy as np
 import pydantic
+import xarray as xr
 
-from mse.components.describe import describe
+from mse.arithmetic.kernel_cache import code_as_data, is_current, names_in
+from mse.components.base import Component
+from mse.runs import sources
+from mse.runs.bytecode import READER_NAMES, UNKNOWN, Call, Operand, Uses
+from mse.runs.sources import Files, Unseen, digest_of
 
-# These folders of `mse` present results and cannot change them.
-_PRESENTATION = {"cli", "plots", "report", "statistics"}
+# The parts of the standard library that take nothing from outside the program, but by `_READERS`.
+_SELF_CONTAINED = re.compile(
+    r"_?(abc|array|base64|bisect|builtins|calendar|c?math|collections|contextlib|copy|copyreg|csv"
+    r"|dataclasses|datetime|decimal|enum|fractions|functools|genericpath|hashlib|heapq|io|itertools"
+    r"|json|logging|ntpath|numbers|operator|pathlib|posixpath|pprint|re|statistics|string|struct"
+    r"|textwrap|tomllib|traceback|types|typing|unicodedata|warnings|zlib)"
+)
+_HARMLESS = {"sleep", "fspath", "allocate_lock", "Random", "PathLike"}
+_READERS = re.compile(
+    r"(open|read|load)(_\w+)?|load(txt|mat)|genfromtxt|from(file|regex)|memmap|\w*File(IO)?"
+    r"|Dataset|listdir|scandir|walk|stat|exists|isfile|isdir|getsize|getmtime"
+    r"|(mm|hb_|im)read|readsav|netcdf_file|HDFStore"
+)
+_OUTSIDE = {"eval", "exec", "globals", "__import__", "input", "expandvars"}
+_GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
+_WITHOUT_EFFECT = (
+    *(logging.Logger, logging.LoggerAdapter, logging.Handler),
+    *(type(threading.Lock()), type(threading.RLock())),
+)
+_BOOKKEEPING = re.compile(
+    r"__\w+__|_abc_impl|_value2member_map_|model_(config|fields|computed_fields)"
+)
+_ABOUT_THE_SOURCE = re.compile(r"__(doc|module|qualname|firstlineno|annotate\w*|pydantic_\w+)__")
+_UFUNCS = ("numpy", "scipy.special", "scipy.special._ufuncs")
+_CHANGING = "may differ from one run to the next"
+
+# What each function with a cache, and each library, was when this process first met it.
+_first_met: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    digest: str
+    unseen: tuple[str, ...]
+    """Why an equal digest would not prove equal results."""
+    runs_foreign_code: bool
+    """Whether it uses a program or a library that is known only by its files."""
+    files: frozenset[Path]
 
 
 def fingerprint(value: Any) -> str:
     """A digest of the parameters in `value`, the files they name, and the code behind them."""
-    return digest_of([_framework_digest(), describe(value), list(_Walk().visit(value))])
+    return examine(value, Files()).digest
 
 
-def digest_of(data: Any) -> str:
-    return hashlib.sha256(json.dumps(data).encode()).hexdigest()[:32]
+def examine(value: Any, files: Files) -> Fingerprint:
+    walk, before = _Walk(files), len(files.asked)
+    parts = [walk.visit(value, "it"), walk.files_in_attributes(), sorted(walk.libraries.items())]
+    digest = digest_of([sources.framework_digest(), parts])
+    own = frozenset(files.asked[before:])
+    return Fingerprint(digest, tuple(walk.unseen), walk.runs_foreign_code, own)
 
 
 def users_modules(value: Any) -> list[ModuleType]:
     """The modules behind `value` that are not installed, and so not on a cluster's workers."""
-    walk = _Walk()
-    list(walk.visit(value))
+    walk = _Walk(None)
+    walk.visit(value, "it")
+    modules = (sys.modules.get(name) for name in sorted(walk.modules - {"__main__"}))
     return [
-        sys.modules[name] for name in sorted(walk.modules - {"__main__"}) if name in sys.modules
+        module
+        for module in modules
+        if module
+        and not {"site-packages", "dist-packages"}
+        & set(Path(getattr(module, "__file__", None) or "").parts)
     ]
-
-
-@functools.cache
-def _registered_packages() -> tuple[str, ...]:
-    points = entry_points(group="fishmse.components")
-    return tuple(
-        sorted(
-            {
-                "mse",
-                *(
-                    p.module.partition(".")[0]
-                    for p in points
-                    if p.dist and p.dist.name == "fishmse"
-                ),
-            }
-        )
-    )
-
-
-@functools.cache
-def _framework_digest() -> str:
-    digest = hashlib.sha256()
-    for package in _registered_packages():
-        root = Path(str(files(package)))
-        for path in sorted(root.rglob("*.py")):
-            if not (package == "mse" and path.relative_to(root).parts[0] in _PRESENTATION):
-                digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
-@functools.cache
-def _is_library(module_name: str | None) -> bool:
-    """Whether the module is installed, as opposed to a user's script, notebook or loose file."""
-    if module_name is None or module_name.partition(".")[0] in _registered_packages():
-        return True
-    if module_name.partition(".")[0] in sys.stdlib_module_names:
-        return True
-    file = getattr(sys.modules.get(module_name), "__file__", None)
-    if module_name == "__main__" or file is None:
-        return False
-    folders = {Path(sysconfig.get_path(kind)) for kind in ("purelib", "platlib")}
-    return bool(folders & set(Path(file).parents)) or "site-packages" in Path(file).parts
 
 
 class _Walk:
     """Follows a value into users' code: methods, the helpers they call and the globals they read.
 
     Compiled code is compared, not the file, so a new comment or a changed number of iterations
-    in the same script keeps what is stored.
+    in the same script keeps what is stored. Libraries are known by their versions.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, files: Files | None) -> None:
         self.modules: set[str] = set()
-        self._seen: dict[int, Any] = {}
+        self.libraries: dict[str, str] = {}
+        self.unseen: list[str] = []
+        self.runs_foreign_code = False
+        self._files, self._depth = files, 0
+        self._seen: dict[int, tuple[Any, Any]] = {}
+        self._users_packages: set[str] = set()
+        self._instances: list[Any] = []
+        self._opened_attributes: list[tuple[type, Operand, str]] = []
+        self._opened_arguments: dict[Any, set[int]] = {}
 
-    def visit(self, value: Any) -> Iterator[Any]:
-        if value is None or isinstance(value, str | int | float) or id(value) in self._seen:
-            return
-        self._seen[id(value)] = value
+    def visit(self, value: Any, name: str, called: bool = False) -> Any:
+        """`name` says where the value is used. The caller checks the arguments if `called`."""
+        if value is None or type(value) in (bool, float, complex, bytes):
+            return repr(value)
+        if type(value) is int:
+            return hex(value)
+        if id(value) not in self._seen:
+            # Within itself, a value is known by its depth.
+            self._seen[id(value)] = value, self._depth
+            self._depth += 1
+            try:
+                self._seen[id(value)] = value, digest_of(self._parts(value, name))
+            except Unseen as cause:
+                self.unseen.append(f"{name} {cause}")
+            except Exception as error:
+                self.unseen.append(f"{name} cannot be looked into ({type(error).__name__})")
+            self._depth -= 1
+        if not called and callable(value) and self._path_arguments(value):
+            self.unseen.append(f"{name} reads files whose names are not known beforehand")
+        return self._seen[id(value)][1]
+
+    def files_in_attributes(self) -> list[Any]:
+        """The files that methods open as `self.name`, once all the objects are known."""
+        found = []
+        for kind, path, place in self._opened_attributes:
+            for owner in [item for item in self._instances if kind in type(item).__mro__]:
+                found.append(self._opened(replace(path, value=owner, argument=None), place))
+        return found
+
+    def _parts(self, value: Any, name: str) -> Any:
+        kind = type(value)
+        if kind is str:
+            if READER_NAMES.fullmatch(value):
+                raise Unseen("names a function that reads files")
+            path = sources.existing(value)
+            return self._file(path) if path else value
+        if kind in (tuple, list):
+            return kind.__name__, [self.visit(item, name) for item in value]
+        if kind in (dict, MappingProxyType):
+            return [[_key(k) or self.visit(k, name), self.visit(v, name)] for k, v in value.items()]
+        if kind in (set, frozenset):
+            return {"set": sorted(str(self.visit(item, name)) for item in value)}
         if isinstance(value, Path):
-            yield from _file_digests(value)
-        elif isinstance(value, type):
-            yield from self._class(value)
-        elif isinstance(value, FunctionType):
-            yield from self._function(value)
-        else:
-            for part in _parts(value):
-                yield from self.visit(part)
+            return self._file(value)
+        if isinstance(value, _WITHOUT_EFFECT) or _is_output(value) or kind is object:
+            return None
+        if isinstance(value, _GENERATORS):
+            raise Unseen("is a random generator, whose draws depend on those before them")
+        if isinstance(value, ModuleType):
+            return self._module(value)
+        if isinstance(value, type):
+            return self._class(value)
+        if isinstance(value, FunctionType):
+            return self._function(value, name)
+        if isinstance(value, CodeType):
+            return code_as_data(value)
+        if isinstance(value, pydantic.BaseModel):
+            return self._model(value)
+        if kind in (xr.DataArray, xr.Dataset):
+            return self._labelled(value, name)
+        if kind is np.ndarray or isinstance(value, np.generic):
+            plain = not value.dtype.hasobject and value.dtype.kind != "U"
+            content = hashlib.sha256(value.tobytes()).hexdigest() if plain else value.tolist()
+            return str(value.dtype), value.shape, content if plain else self.visit(content, name)
+        if callable(value) or isinstance(value, _DESCRIPTORS):
+            parts = self._wrapper(value, name)
+            if parts is not None:
+                return parts
+        return self._object(value, name)
 
-    def _class(self, kind: type) -> Iterator[Any]:
-        for base in kind.__mro__:
-            if _is_library(base.__module__) and not _is_plugin(base):
+    def _is_library(self, module: str | None) -> bool:
+        """As opposed to a user's script, notebook or package. Notes a library's version."""
+        package = (module or "").partition(".")[0]
+        if package in sources.framework_packages() or _is_standard(package):
+            return True
+        if package not in self.libraries and package not in self._users_packages:
+            if sources.is_known_by_version(package):
+                self.libraries[package] = sources.library_digest(package)
+            elif sources.distribution_of(package):
+                digest = self.libraries[package] = sources.library_digest(package)
+                self.runs_foreign_code = True
+                if _first_met.setdefault(sys.modules[package], digest) != digest:
+                    self.unseen.append(f"the package {package} has changed since it was imported")
+            else:
+                self._users_packages.add(package)
+        if package in self._users_packages:
+            self.modules.add(module or "")
+        return package not in self._users_packages
+
+    def _library_name(self, module: str, name: str) -> str:
+        package = module.partition(".")[0]
+        is_outside = name in _OUTSIDE or not (
+            _SELF_CONTAINED.fullmatch(package) or name in _HARMLESS or _READERS.fullmatch(name)
+        )
+        if _is_standard(package) and is_outside:
+            raise Unseen(_CHANGING)
+        return f"{module}:{name}"
+
+    def _module(self, module: ModuleType) -> Any:
+        """One that is passed around whole, as to `getattr`."""
+        if self._is_library(module.__name__):
+            if module is np.random:
+                raise Unseen(_CHANGING)
+            return self._library_name(module.__name__, "")
+        return [
+            [name, self.visit(value, f"{module.__name__}.{name}")]
+            for name, value in sorted(vars(module).items())
+            if not name.startswith("__")
+        ]
+
+    def _class(self, kind: type) -> Any:
+        members = sorted(vars(kind).items(), key=lambda member: str(member[0]))
+        if self._is_library(kind.__module__) and not _is_made_for_user(kind):
+            parts: list[Any] = [self._library_name(kind.__module__, kind.__name__)]
+            if issubclass(kind, Component):
+                # A user may have replaced a method.
+                for name, member in members:
+                    if isinstance(member, FunctionType) and not self._is_library(_home(member)):
+                        parts += [name, self._member(kind, member, f"{kind.__name__}.{name}")]
+                parts += self._bases(kind)
+            return parts
+        self._users_packages.add(kind.__module__.partition(".")[0])
+        parts = [kind.__qualname__, self._bases(kind)]
+        if type(kind) is not type:
+            parts.append(self.visit(type(kind), kind.__name__))
+        checks = _validators(kind)
+        for name, member in members:
+            if _is_bookkeeping(name, member):
                 continue
-            if not _is_library(base.__module__):
-                self.modules.add(base.__module__)
-            for name, member in sorted(vars(base).items()):
-                # Python and pydantic keep their own books under these names.
-                bookkeeping = name.startswith(("__", "_abc", "model_"))
-                if isinstance(member, FunctionType) or not bookkeeping:
-                    yield from self._named(name, member)
+            if name in checks:
+                parts += [name, self._for_building(member, kind)]
+            else:
+                parts += [name, self._member(kind, member, f"{kind.__name__}.{name}")]
+        if issubclass(kind, pydantic.BaseModel):
+            fields: list[Any] = [*kind.model_fields.values(), *kind.__private_attributes__.values()]
+            parts.append(self._for_building([(f.default, f.default_factory) for f in fields], kind))
+        return parts
 
-    def _function(self, function: FunctionType) -> Iterator[Any]:
-        if not _is_library(function.__module__):
-            self.modules.add(function.__module__)
-        elif not _is_plugin(function):
-            yield from self.visit(getattr(function, "__wrapped__", None))
-            return
-        names = sorted(set(_names(function.__code__)))
-        yield _code(function.__code__)
-        yield from self._named("defaults", (function.__defaults__, function.__kwdefaults__))
-        for name, cell in zip(
-            function.__code__.co_freevars, function.__closure__ or (), strict=True
-        ):
-            yield from self._named(name, cell.cell_contents)
-        for name in names:
-            value = function.__globals__.get(name)
-            if isinstance(value, ModuleType):
-                yield from self._module(value, names)
-            elif name in function.__globals__ and not name.startswith("__"):
-                yield from self._named(name, value)
+    def _for_building(self, value: Any, kind: type) -> Any:
+        """A validator or default. What it read has gone into the parameters, and is seen there."""
+        aside = _Walk(None)
+        aside.modules, aside._seen = self.modules, {**self._seen}
+        return aside.visit(value, kind.__name__)
 
-    def _module(self, module: ModuleType, names: list[str]) -> Iterator[Any]:
-        if _is_library(module.__name__):
-            return
-        self.modules.add(module.__name__)
-        for name in names:
-            value = vars(module).get(name)
-            if isinstance(value, ModuleType) and value.__name__.startswith(module.__name__ + "."):
-                yield from self._module(value, names)
-            elif value is not None and not isinstance(value, ModuleType):
-                yield from self._named(name, value)
+    def _bases(self, kind: type) -> list[Any]:
+        return [self.visit(base, kind.__name__, called=True) for base in kind.__bases__]
 
-    def _named(self, name: str, value: Any) -> Iterator[Any]:
-        yield name, describe(value)
-        yield from self.visit(value)
+    def _member(self, kind: type, member: Any, name: str) -> Any:
+        function = getattr(member, "fget", None) or getattr(member, "func", member)
+        is_method = isinstance(member, FunctionType | property | functools.cached_property)
+        if is_method and isinstance(function, FunctionType) and id(function) not in self._seen:
+            self._seen[id(function)] = function, name
+            self._seen[id(function)] = function, digest_of(self._function(function, name, kind))
+        return self.visit(member, name)
+
+    def _function(self, function: FunctionType, name: str, owner: type | None = None) -> Any:
+        code = function.__code__
+        attributes = {n: value for n, value in vars(function).items() if not n.startswith("__")}
+        if self._is_library(home := _home(function)):
+            parts: list[Any] = [self._library_name(home, function.__name__), code.co_qualname]
+            if function.__module__ == home and "<locals>" not in function.__qualname__:
+                return parts
+            if "registry" in attributes:
+                return parts, self.visit(attributes["registry"], name)
+            # Made by a library for the user, as a decorator does.
+            cells = [cell.cell_contents for cell in function.__closure__ or ()]
+            return parts, self.visit([cells, function.__defaults__], name)
+        uses, place = Uses(function), function.__qualname__
+        self.unseen += [f"{each} in {place} {_CHANGING}" for each in uses.unseen]
+        held = [function.__defaults__, function.__kwdefaults__, attributes]
+        parts = [code_as_data(code), self.visit(held, f"a default or attribute of {place}")]
+        paths = list(uses.paths)
+        for call in uses.calls:
+            parts.append(self._call(call, place, paths))
+        parts += [self._operand(operand, place) for operand in uses.values]
+        for path in paths:
+            if path.argument == 0 and owner:
+                self._opened_attributes.append((owner, path, place))
+            elif path.argument is not None and not path.attributes:
+                self._opened_arguments.setdefault(function, set()).add(path.argument)
+            else:
+                parts.append(self._opened(path, place))
+        return parts
+
+    def _operand(self, operand: Operand, place: str, called: bool = False) -> Any:
+        if operand.value is UNKNOWN:
+            return None
+        return self.visit(operand.value, f"{operand.name} in {place}", called)
+
+    def _call(self, call: Call, place: str, paths: list[Operand]) -> Any:
+        """Adds what the call opens to `paths`."""
+        callee, arguments = call.function.value, call.arguments
+        texts = [a.value if type(a.value) is str and not a.attributes else None for a in arguments]
+        gets = call.function.attributes in ((), ("get",))
+        if (callee is os.environ or callee is os.getenv) and gets and texts and texts[0]:
+            defaults = [self._operand(argument, place) for argument in arguments[1:]]
+            return texts[0], self.visit(os.environ.get(texts[0]), texts[0]), defaults
+        parts = [self._operand(call.function, place, called=True)]
+        if callee is not UNKNOWN and not call.function.attributes:
+            for position in sorted(self._path_arguments(callee)):
+                other = Operand(f"a file for {call.function.name}")
+                paths.append(arguments[position] if position < len(arguments) else other)
+        return parts, [self._operand(argument, place) for argument in arguments]
+
+    def _path_arguments(self, callee: Any) -> set[int]:
+        """The positions of the arguments that name what a function reads."""
+        if not (inspect.isroutine(callee) or isinstance(callee, type | _CACHED)):
+            return set()
+        function = callee.__wrapped__ if isinstance(callee, _CACHED) else callee
+        if inspect.isfunction(function) and function in self._opened_arguments:
+            return self._opened_arguments[function]
+        module, name = getattr(callee, "__module__", None), getattr(callee, "__name__", "")
+        if not (module and _READERS.fullmatch(name) and self._is_library(module)):
+            return set()
+        package = module.partition(".")[0]
+        if package in sources.framework_packages():
+            # A stock's file may name other files, so no argument says what is read.
+            return {sys.maxsize} if name != "read_only" else set()
+        return set() if package in ("json", "tomllib") or callee is xr.Dataset else {0}
+
+    def _opened(self, path: Operand, place: str) -> Any:
+        value = path.value
+        for attribute in path.attributes:
+            # A property would choose the file only when it is asked.
+            is_computed = hasattr(inspect.getattr_static(value, attribute, None), "fget")
+            is_held = not (is_computed or isinstance(value, Path))
+            value = getattr(value, attribute, UNKNOWN) if is_held else UNKNOWN
+        if isinstance(value, str | Path) and "://" not in str(value) and "*" not in str(value):
+            return self.visit(Path(value), f"{path.name} in {place}")
+        if value is not None:
+            self.unseen.append(f"{place} opens {path.name}, which is not known beforehand")
+        return None
+
+    def _file(self, path: Path) -> Any:
+        return self._files.digest(path) if self._files else path.name
+
+    def _model(self, model: pydantic.BaseModel) -> Any:
+        kind = type(model)
+        parts = [self.visit(kind, kind.__name__)]
+        state = {name: getattr(model, name) for name in kind.model_fields}
+        if isinstance(command := state.get("command"), tuple) and self._files:
+            self.runs_foreign_code = True
+            scripts = state.get("files", ())
+            state["command"] = digest_of(self._files.of_command(map(str, command), scripts))
+        if _asks_what_was_given(kind):
+            parts.append(sorted(model.model_fields_set))
+        state = {**self._attributes(model), **state, **(model.__pydantic_extra__ or {})}
+        state |= model.__pydantic_private__ or {}
+        return parts, [[n, self.visit(v, f"{kind.__name__}.{n}")] for n, v in state.items()]
+
+    def _attributes(self, item: Any) -> dict[str, Any]:
+        """Those in its dictionary and slots, without values that it has only cached."""
+        kind = type(item)
+        self._instances.append(item)
+        found = dict(getattr(item, "__dict__", {}))
+        for name in list(found):
+            cached = inspect.getattr_static(kind, name, None)
+            if isinstance(cached, functools.cached_property):
+                value = found.pop(name)
+                if not self._is_library(cached.func.__module__):
+                    place = f"{kind.__name__}.{name}"
+                    if self.visit(value, place) != self.visit(cached.func(item), place):
+                        self.unseen.append(f"{place} holds a value from before a change")
+        if not isinstance(item, pydantic.BaseModel):
+            slots = copyreg._slotnames(kind)  # type: ignore[attr-defined]
+            found |= {name: getattr(item, name) for name in slots if hasattr(item, name)}
+        return found
+
+    def _labelled(self, data: xr.DataArray | xr.Dataset, name: str) -> Any:
+        if isinstance(data, xr.Dataset):
+            variables, own = dict(data.variables), list(data.data_vars)
+        else:
+            variables, own = {**data.coords.variables, None: data.variable}, [data.name]
+        # The source is the path that the data were read from, as it was spelt.
+        attrs = {key: value for key, value in data.attrs.items() if key != "source"}
+        parts = [
+            [
+                repr(key),
+                repr(item.dims),
+                self.visit(item.values, name),
+                self.visit(item.attrs, name),
+            ]
+            for key, item in variables.items()
+        ]
+        return repr(own), self.visit(attrs, name), parts
+
+    def _wrapper(self, value: Any, name: str) -> Any:
+        """What stands for a function, or None for any other object."""
+        if isinstance(value, property):
+            return self.visit([value.fget, value.fset], name)
+        if isinstance(value, staticmethod | classmethod):
+            return type(value).__name__, self.visit(value.__func__, name)
+        if isinstance(value, functools.cached_property):
+            return self.visit(value.func, name)
+        if inspect.ismethod(value):
+            return self.visit([value.__func__, value.__self__], name)
+        if isinstance(value, np.vectorize):
+            return self.visit([value.pyfunc, value.otypes, value.excluded, value.signature], name)
+        if isinstance(value, _CACHED):
+            return self._cached(value, name)
+        if type(value).__module__.startswith("numba."):
+            return self._compiled(value, name)
+        if isinstance(value, BuiltinFunctionType | np.ufunc) or "cython" in type(value).__name__:
+            owner = getattr(value, "__self__", None)
+            if owner is not None and not isinstance(owner, ModuleType):
+                return value.__name__, self.visit(owner, name)
+            module = getattr(value, "__module__", None) or _exporter(value)
+            if not self._is_library(module):
+                raise Unseen("is machine code that no library answers for")
+            return self._library_name(module, value.__name__)
+        return None
+
+    def _cached(self, function: Any, name: str) -> Any:
+        """Its cache may hold answers from before a change in what it reads."""
+        digest = self.visit(function.__wrapped__, name, called=True)
+        if not self._is_library(function.__module__) and self._files:
+            alone = _Walk(self._files)
+            alone._seen[id(function)] = function, "itself"
+            now = alone.visit(function.__wrapped__, name, called=True)
+            if not function.cache_info().currsize:
+                _first_met[function] = now
+            elif _first_met.get(function) != now or self._path_arguments(function):
+                raise Unseen("has cached answers, which may be old; call its cache_clear() first")
+        return digest
+
+    def _compiled(self, value: Any, name: str) -> Any:
+        dispatcher = getattr(value, "_dispatcher", value)
+        if not hasattr(dispatcher, "py_func"):
+            return None
+        if not self._is_library(_home(dispatcher.py_func)) and not is_current(dispatcher):
+            raise Unseen("was compiled earlier, perhaps with other values of its globals")
+        fixed = [] if getattr(dispatcher, "_can_compile", True) else dispatcher.signatures
+        options = repr([dispatcher.targetoptions, dispatcher.locals, fixed])
+        return options, self.visit(dispatcher.py_func, name)
+
+    def _object(self, value: Any, name: str) -> Any:
+        """What pickle would keep of it, and for a user's class also what that may leave out."""
+        kind = type(value)
+        parts = [self.visit(kind, name, called=True)]
+        if not self._is_library(kind.__module__):
+            attributes = self._attributes(value)
+            parts += [[n, self.visit(v, f"{kind.__name__}.{n}")] for n, v in attributes.items()]
+            if isinstance(value, Enum) or all(
+                base is object or base.__module__ == "abc" or not self._is_library(base.__module__)
+                for base in kind.__mro__
+            ):
+                return parts
+        reduce: Any = copyreg.dispatch_table.get(kind)
+        state = reduce(value) if reduce else value.__reduce_ex__(4)
+        if isinstance(state, str):
+            return parts, getattr(value, "__module__", None), state
+        state = [list(part) if isinstance(part, Iterator) else part for part in state]
+        if kind.__module__.startswith("scipy.") and state[2:] and isinstance(state[2], dict):
+            # Only `rvs` uses a distribution's generator, and a spline keeps unset work space.
+            idle = "_data" if "_eval_args" in state[2] else "_random_state"
+            state[2] = {key: part for key, part in state[2].items() if key != idle}
+        # The first part only builds the object again.
+        builder = getattr(state[0], "__qualname__", None)
+        return parts, builder, self.visit(state[1:], name)
 
 
-def _is_plugin(item: Any) -> bool:
-    """Whether `item` comes from another package of components, which may be upgraded or edited."""
-    return item.__module__ is not None and item.__module__.partition(".")[0] in _plugin_packages()
+_CACHED: Any = type(functools.cache(len))
+_DESCRIPTORS = (property, classmethod, functools.cached_property)
+
+
+def _key(value: Any) -> str | None:
+    return repr(value) if type(value) in (str, int, float, bool) else None
+
+
+def _exporter(function: Any) -> str | None:
+    """The module of a ufunc, which does not say so itself."""
+    held = {name: getattr(sys.modules.get(name), function.__name__, None) for name in _UFUNCS}
+    return next((name for name, item in held.items() if item is function), None)
+
+
+def _home(function: FunctionType) -> str:
+    """The module of its code, whatever name a decorator has given it."""
+    return str(function.__globals__.get("__name__"))
 
 
 @functools.cache
-def _plugin_packages() -> set[str]:
-    packages = {
-        point.module.partition(".")[0] for point in entry_points(group="fishmse.components")
-    }
-    return packages - set(_registered_packages())
+def _standard_folder() -> Path:
+    return Path(os.__file__).parent
 
 
-def _parts(value: Any) -> list[Any]:
-    if isinstance(value, pydantic.BaseModel):
-        return [type(value), *(getattr(value, name) for name in type(value).model_fields)]
-    if isinstance(value, dict):
-        return list(value.values())
-    if isinstance(value, tuple | list):
-        return list(value)
-    if isinstance(value, functools.partial):
-        return [value.func, value.args, value.keywords]
-    if isinstance(value, MethodType):
-        return [value.__func__, value.__self__]
-    if not _is_library(type(value).__module__):
-        return [type(value), getattr(value, "__dict__", None)]
-    # Properties, static methods, cached and compiled functions each hold the plain function.
-    holders = ("fget", "func", "__func__", "py_func", "__wrapped__")
-    return [getattr(value, name) for name in holders if name in dir(value)]
+def _is_standard(package: str) -> bool:
+    """A user's file may have the name of a standard module, and hide it."""
+    file = getattr(sys.modules.get(package), "__file__", None) or ""
+    is_loose = file.endswith(".py") and _standard_folder() not in Path(file).parents
+    return package in sys.stdlib_module_names and not is_loose
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
+def _is_output(value: Any) -> bool:
+    is_stream = isinstance(value, io.IOBase) and not value.closed and not value.readable()
+    return is_stream or value is sys.stdout or value is sys.stderr
 
 
-def _code(code: CodeType) -> list[Any]:
-    constants = [_code(c) if isinstance(c, CodeType) else describe(c) for c in code.co_consts]
-    return [code.co_code.hex(), code.co_names, constants]
+def _is_made_for_user(kind: type) -> bool:
+    """Whether a class that bears a library's name is a plugin, or was built by `type(...)`."""
+    package = kind.__module__.partition(".")[0]
+    if package in ("abc", "types"):
+        return getattr(sys.modules[package], kind.__name__, None) is not kind
+    return issubclass(kind, Component) and package not in sources.framework_packages()
 
 
-def _file_digests(path: Path) -> Iterator[str]:
-    if path.is_file():
-        with path.open("rb") as file:
-            yield hashlib.file_digest(file, "sha256").hexdigest()
-    elif path.is_dir():
-        # A folder may be huge, so its files are known by name, size and time.
-        for inner in sorted(item for item in path.iterdir() if item.is_file()):
-            yield f"{inner.name} {inner.stat().st_size} {inner.stat().st_mtime_ns}"
+def _is_bookkeeping(name: str, member: Any) -> bool:
+    """Whether Python or pydantic keeps this member of a class for its own use."""
+    if _ABOUT_THE_SOURCE.fullmatch(name) or inspect.ismemberdescriptor(member):
+        return True
+    is_own = isinstance(member, str | int | float | FunctionType | staticmethod | classmethod)
+    return bool(_BOOKKEEPING.fullmatch(name)) and not is_own
+
+
+def _validators(kind: type) -> set[str]:
+    found = getattr(kind, "__pydantic_decorators__", None)
+    return {*found.field_validators, *found.model_validators} if found else set()
+
+
+def _asks_what_was_given(kind: type) -> bool:
+    """Whether it may act otherwise on a default that is spelt out."""
+    bases = [base for base in kind.__mro__ if base not in Component.__mro__]
+    checks = _validators(kind)
+    members = [item for base in bases for name, item in vars(base).items() if name not in checks]
+    functions = [getattr(m, "fget", None) or getattr(m, "func", m) for m in members]
+    return any(
+        "model_fields_set" in names_in(function.__code__)
+        for function in functions
+        if isinstance(function, FunctionType)
+    )

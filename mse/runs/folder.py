@@ -1,36 +1,46 @@
 """A run's folder: one run at a time, and no finished results lost."""
 
+import errno
+import inspect
 import json
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import filelock
 
 from mse.errors import InputError
 from mse.formats.atomic import PARTIAL_SUFFIX
+from mse.formats.notes import warn
 from mse.results.file import RESULTS_FILE, open_results_file
+from mse.runs.store import remove
 from mse.runs.units import Pair
 
 KEYS_ATTRIBUTE = "fingerprints"
 _ADVICE = "choose another folder, or replace them with --overwrite (overwrite=True in Python)"
+_NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP}
 
 
 @contextmanager
 def occupied(folder: Path) -> Iterator[None]:
     """Hold the folder's lock, which the system releases however the process ends."""
-    lock = filelock.FileLock(folder / ".lock", blocking=False, thread_local=False)
+    # A newer filelock would fall back on a marker file, which a killed run leaves behind.
+    known = inspect.signature(filelock.FileLock.__init__).parameters
+    options: dict[str, Any] = {"fallback_to_soft": False} if "fallback_to_soft" in known else {}
+    lock = filelock.FileLock(folder / ".lock", blocking=False, thread_local=False, **options)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except filelock.Timeout:
         raise InputError(f"{folder}: another run is using this folder") from None
-    except OSError as error:
-        raise InputError(f"cannot use {folder} for results: {error.strerror}") from None
+    except (OSError, NotImplementedError) as error:
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            raise InputError(f"cannot use {folder} for results: {error.strerror}") from None
+        warn(f"{folder} is on a file system without locks; start no other run in it meanwhile")
     try:
-        for leftover in folder.glob(f".*{PARTIAL_SUFFIX}"):
-            leftover.unlink()
+        remove(folder.glob(f".*{PARTIAL_SUFFIX}"))
         yield
     finally:
         lock.release()
@@ -40,7 +50,9 @@ def keys_as_text(keys: Mapping[Pair, str]) -> str:
     return json.dumps([[*pair, key] for pair, key in keys.items()])
 
 
-def require_nothing_lost(folder: Path, keys: Mapping[Pair, str], iters: int) -> None:
+def require_nothing_lost(
+    folder: Path, keys: Mapping[Pair, str], unseen: Mapping[Pair, str], iters: int
+) -> None:
     """Refuse to replace finished results, unless the new ones will contain them all."""
     path = folder / RESULTS_FILE
     if not path.exists():
@@ -56,9 +68,15 @@ def require_nothing_lost(folder: Path, keys: Mapping[Pair, str], iters: int) -> 
     for om, mp, key in stored:
         if (om, mp) not in keys:
             differences.append(f"this one has no procedure {mp!r} on {om!r}")
+        elif (om, mp) in unseen:
+            raise InputError(
+                f"{path} holds finished results that may be of another experiment (procedure "
+                f"{mp!r} on {om!r} cannot be compared: {unseen[om, mp]}); {_ADVICE}"
+            )
         elif keys[om, mp] != key:
             differences.append(
-                f"procedure {mp!r} on {om!r} differs in its parameters, seed, years, data or code"
+                f"procedure {mp!r} on {om!r} differs in its parameters, seed, years, data or code, "
+                "or in the version of FishMSE or a library"
             )
     if old_iters > iters:
         differences.append(f"they have {old_iters} iterations, and this one has {iters}")

@@ -3,14 +3,16 @@
 import json
 import re
 import shutil
+import threading
+import uuid
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from mse.errors import InputError
 from mse.formats.atomic import PARTIAL_SUFFIX, replacing
 from mse.results.layout import Piece, PieceHeader, header_of
 from mse.runs.units import Pair, Unit
@@ -41,33 +43,42 @@ class FolderStore:
     """
 
     def __init__(self, folder: Path, keys: Mapping[Pair, str]) -> None:
-        self._folder, self._keys = folder, keys
-        for leftover in folder.glob(f"*/.*{PARTIAL_SUFFIX}"):
-            leftover.unlink()
+        self._folder, self._keys = folder, dict(keys)
+        self._lock = threading.Lock()
+        remove(folder.glob(f"*/.*{PARTIAL_SUFFIX}"))
+        self._files = {key: _whole_units(folder / key) for key in set(keys.values())}
 
     def finished(self) -> dict[Pair, list[range]]:
-        """The stored blocks of each pair. A damaged file is discarded, to be simulated again."""
-        for pair in self._keys:
-            for path in self._files(pair).values():
-                if not _is_whole(path):
-                    path.unlink()
-        return {pair: list(self._files(pair)) for pair in self._keys}
+        return {pair: list(self._files[key]) for pair, key in self._keys.items()}
 
     def size(self) -> int:
         """The bytes of this experiment that are already stored."""
-        return sum(p.stat().st_size for pair in self._keys for p in self._files(pair).values())
+        return sum(path.stat().st_size for own in self._files.values() for path in own.values())
 
     def others(self) -> list[Path]:
         """The folders of units that belong to another experiment."""
         folders = (p for p in self._folder.glob("*") if re.fullmatch(r"[0-9a-f]{32}", p.name))
-        return [folder for folder in folders if folder.name not in self._keys.values()]
+        return [folder for folder in folders if folder.name not in self._files]
 
     def discard_others(self) -> None:
         for folder in self.others():
-            shutil.rmtree(folder)
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def discard(self, pairs: Iterable[Pair]) -> None:
+        for pair in pairs:
+            shutil.rmtree(self._folder / self._keys[pair], ignore_errors=True)
 
     def save(self, unit: Unit, journal: xr.Dataset) -> None:
-        path = self._folder / self._keys[unit.pair] / f"{unit.iters[0]}-{unit.iters[-1]}.npz"
+        key, name = self._keys[unit.pair], f"{unit.iters[0]}-{unit.iters[-1]}"
+        path = self._folder / key / f"{name}.npz"
+        with self._lock:
+            # Two pairs that are alike share their units.
+            if unit.iters in self._files[key]:
+                return
+            if path.exists():
+                # It is damaged, and Windows would not delete it.
+                path = path.with_stem(f"{name}.{uuid.uuid4().hex[:8]}")
+            self._files[key][unit.iters] = path
         header = np.frombuffer(json.dumps(header_of(journal)).encode(), np.uint8)
         arrays = {f"variable {name}": values for name, values in _arrays(journal).items()}
         with replacing(path) as partial, partial.open("wb") as file:
@@ -76,14 +87,29 @@ class FolderStore:
     def pieces(self) -> list[Piece]:
         return [
             Piece(*pair, iters, _read_header(path), lambda path=path: _read_arrays(path))  # type: ignore[misc]
-            for pair in self._keys
-            for iters, path in self._files(pair).items()
+            for pair, key in self._keys.items()
+            for iters, path in self._files[key].items()
         ]
 
-    def _files(self, pair: Pair) -> dict[range, Path]:
-        paths = (self._folder / self._keys[pair]).glob("*.npz")
-        named = {path: re.fullmatch(r"(\d+)-(\d+)", path.stem) for path in paths}
-        return {range(int(m[1]), int(m[2]) + 1): path for path, m in named.items() if m}
+
+def remove(paths: Iterable[Path]) -> None:
+    """Windows keeps a file that another program has open, which here only wastes space."""
+    for path in paths:
+        with suppress(OSError):
+            path.unlink()
+
+
+def _whole_units(folder: Path) -> dict[range, Path]:
+    """A damaged file is discarded, to be simulated again."""
+    found = {}
+    for path in sorted(folder.glob("*.npz")):
+        if named := re.fullmatch(r"(\d+)-(\d+)(\.\w+)?", path.stem):
+            iters = range(int(named[1]), int(named[2]) + 1)
+            if _is_whole(path):
+                found[iters] = path
+            else:
+                remove([path])
+    return found
 
 
 def _arrays(journal: xr.Dataset) -> dict[str, np.ndarray]:
@@ -91,13 +117,11 @@ def _arrays(journal: xr.Dataset) -> dict[str, np.ndarray]:
 
 
 def _is_whole(path: Path) -> bool:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return archive.testzip() is None and "header.npy" in archive.namelist()
-    except (zipfile.BadZipFile, EOFError, NotImplementedError):
-        return False
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    # Damage shows as many kinds of exception. In the list of members it may only drop some.
+    with suppress(Exception), zipfile.ZipFile(path) as archive:
+        expected = {f"variable {name}.npy" for name in _read_header(path)["dims"]}
+        return archive.testzip() is None and expected <= set(archive.namelist())
+    return False
 
 
 def _read_header(path: Path) -> PieceHeader:

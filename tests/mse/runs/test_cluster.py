@@ -10,6 +10,7 @@ import xarray as xr
 import mse
 from management_procedures import ConstantF
 from mse.cli.main import main
+from mse.formats.notes import InputWarning
 from tests.support.experiments import experiment, xsa_procedure
 
 distributed = pytest.importorskip("distributed")
@@ -60,7 +61,8 @@ def test_identical_results_although_a_worker_is_killed(client, tmp_path):
     )
     workers = set(client.nthreads())
 
-    results = chosen.run(tmp_path / "out", scheduler=client, block_size=4, progress=False)
+    with pytest.warns(InputWarning, match="cannot be resumed|changed during the run"):
+        results = chosen.run(tmp_path / "out", scheduler=client, block_size=4, progress=False)
 
     assert workers - set(client.nthreads())
     xr.testing.assert_equal(results.data, chosen.run(progress=False).data)

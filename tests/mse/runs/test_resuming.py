@@ -2,18 +2,24 @@
 
 import errno
 import importlib
+import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.stats import norm
 
 import mse
-from management_procedures import ConstantCatch, ConstantF
-from mse.runs import folder, store
+from management_procedures import ConstantCatch, ConstantF, ProgramAssessment
+from mse.formats.notes import InputWarning
+from mse.runs import folder, memory, store
 from operating_models import bigeye
 from tests.support.experiments import experiment
 from tests.support.reference import DATA
@@ -189,15 +195,20 @@ def test_a_run_too_large_is_refused_at_once(tmp_path):
         small(iters=10**9)
 
 
+# The wait is in a logger's filter, since a logger is no part of an experiment.
 SLOW_RULE = """
-import os, time, mse
+import logging, os, time, mse
+
+def wait(record):
+    while record.msg > 1 and not os.path.exists(os.environ["STALL"]):
+        time.sleep(0.05)
+
+log = logging.getLogger("slow")
+log.filters = [wait if "STALL" in os.environ else lambda record: False]
 
 class Slow(mse.HCR):
     def decide(self, estimate, step):
-        while step.iters[0] > 1 and os.environ.get("STALL"):
-            if os.path.exists(os.environ["STALL"]):
-                break
-            time.sleep(0.05)
+        log.error(step.iters[0])
         return mse.Advice(f=0.2)
 """
 SLOW_EXPERIMENT = """
@@ -238,6 +249,7 @@ def test_a_killed_run_resumes_to_identical_results(tmp_path, monkeypatch, name):
     kept, chosen = units_in(out), mse.read_experiment(path)
     xr.testing.assert_equal(run(chosen, out, block_size=None), run(chosen, block_size=None))
     assert kept.items() <= units_in(out).items()
+    assert len(list((out / "units").iterdir())) == 1
 
 
 def _hear_interrupts():
@@ -251,3 +263,206 @@ def test_a_newer_format_is_refused(tmp_path):
     for action in (mse.open_results, lambda out: run(small(), out)):
         with pytest.raises(mse.InputError, match=r"in format 99, but .* up to 1; upgrade"):
             action(tmp_path)
+
+
+def with_rule(*parts):
+    return small(procedures={"own": mse.Procedure(*parts)})
+
+
+def last_f(data):
+    return float(data["fbar"][0, 0, -1, 0])
+
+
+def test_a_change_in_a_librarys_object_is_refused_like_any_other(tmp_path):
+    class Rule(mse.HCR):
+        def decide(self, estimate, step):
+            return mse.Advice(f=0.4 * curve(0))
+
+    curve = norm(0, 1).cdf
+    assert last_f(run(with_rule(Rule()), tmp_path)) == pytest.approx(0.2)
+    before = units_in(tmp_path)
+    run(with_rule(Rule()), tmp_path)
+    curve = norm(1, 1).cdf
+    with pytest.raises(mse.InputError, match="data or code"):
+        run(with_rule(Rule()), tmp_path)
+    assert units_in(tmp_path) == before
+
+
+def test_what_cannot_be_seen_into_is_never_reused_and_the_run_says_why(tmp_path, monkeypatch):
+    class Rule(mse.HCR):
+        def decide(self, estimate, step):
+            return mse.Advice(f=float(dict(os.environ)["TARGET"]))
+
+    chosen = small()
+    chosen = chosen.replace(procedures={**chosen.procedures, "own": mse.Procedure(Rule())})
+    told = r"'own' on 'base' cannot be .*os\.environ in .*Rule\.decide"
+    monkeypatch.setenv("TARGET", "0.1")
+    with pytest.warns(InputWarning, match=told):
+        run(chosen, tmp_path)
+    finished, others = (tmp_path / "results.nc").read_bytes(), units_in(tmp_path)
+
+    monkeypatch.setenv("TARGET", "0.3")
+    with pytest.raises(mse.InputError, match=f"{told}.*--overwrite"):
+        run(chosen, tmp_path)
+    assert (tmp_path / "results.nc").read_bytes() == finished
+    with pytest.warns(InputWarning, match=told):
+        assert last_f(run(chosen, tmp_path, overwrite=True).sel(mp=["own"])) == pytest.approx(0.3)
+    assert units_in(tmp_path) == others and len(others) == 4
+
+
+FILE_RULE = """
+import logging, mse
+log = logging.getLogger(__name__)
+
+class Rule(mse.HCR):
+    file: mse.FilePath
+    def decide(self, estimate, step):
+        log.info("deciding")
+        return mse.Advice(catch=float(self.file.read_text()))
+"""
+
+
+def test_the_spelling_of_a_path_its_line_ends_and_a_logger_do_not_matter(tmp_path, monkeypatch):
+    (project := tmp_path / "p").mkdir()
+    (project / "slow_rule.py").write_text(FILE_RULE)
+    (project / "e.toml").write_text(
+        SLOW_EXPERIMENT.replace("Slow", "Rule").replace("300", "4")
+        + 'procedures.slow.hcr.file = "tac.txt"'
+    )
+    (project / "tac.txt").write_bytes(b"60000\n")
+    monkeypatch.chdir(tmp_path)
+    run(mse.read_experiment("p/e.toml"), "p/out")
+    before = units_in(project / "out")
+    monkeypatch.chdir(project)
+    (project / "tac.txt").write_bytes(b"60000\r\n")
+    run(mse.read_experiment("e.toml"), "out")
+    assert units_in(project / "out") == before
+
+
+def test_units_are_not_kept_if_a_file_changed_while_they_were_made(tmp_path, monkeypatch):
+    class Rule(mse.HCR):
+        path: mse.FilePath
+
+        def decide(self, estimate, step):
+            return mse.Advice(f=float(self.path.read_text()))
+
+    (path := tmp_path / "f.txt").write_text("0.1")
+    save = store.FolderStore.save
+    monkeypatch.setattr(store.FolderStore, "save", lambda *a: (save(*a), path.write_text("0.25")))
+    with pytest.warns(InputWarning, match="f.txt changed during the run"):
+        run(with_rule(Rule(path=path)), out := tmp_path / "out")
+    path.write_text("0.1")
+    with pytest.raises(mse.InputError, match="another experiment"):
+        run(with_rule(Rule(path=path)), out)
+    assert not units_in(out)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs sh")
+def test_a_program_resumes_only_while_its_first_answer_is_the_same(tmp_path):
+    script = f"cd {tmp_path}; s=$(cat hidden); cd -; echo year,ssb > estimate.csv; "
+    script += "tail -n +2 totals.csv | sed s/,.*/,$s/ >> estimate.csv"
+    program = ProgramAssessment(command=["sh", "-c", script], outputs=["ssb"], on_error="stop")
+    chosen = with_rule(program, ConstantF(f=0.1)).replace(iters=2, years=1)
+    (tmp_path / "hidden").write_text("5e5")
+    run(chosen, out := tmp_path / "out")
+    before = units_in(out)
+    run(chosen, out)
+    (tmp_path / "hidden").write_text("6e5")
+    with pytest.raises(mse.InputError, match="another experiment"):
+        run(chosen, out)
+    assert units_in(out) == before
+
+
+def test_results_of_the_release_are_kept(tmp_path):
+    shutil.copy(DATA / "stored" / "results_1.nc", tmp_path / "results.nc")
+    with pytest.raises(mse.InputError, match="--overwrite"):
+        run(small(), tmp_path)
+    assert mse.open_results(tmp_path)["ssb"].notnull().any()
+
+
+def test_a_tilde_stands_for_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path / "home"))
+    run(small(), "~/out")
+    assert [path.parent for path in tmp_path.rglob("results.nc")] == [tmp_path / "home" / "out"]
+    assert not Path("~").exists()
+
+
+def test_runs_from_several_threads_equal_those_from_one(tmp_path):
+    with ThreadPoolExecutor(3) as pool:
+        found = list(pool.map(lambda seed: run(small(seed=seed), tmp_path / str(seed)), range(6)))
+    for seed, data in enumerate(found):
+        xr.testing.assert_equal(data, run(small(seed=seed)))
+
+
+@pytest.mark.parametrize("name", ["ENOLCK", "ENOSYS", "EOPNOTSUPP"])
+def test_a_file_system_without_locks_gets_a_warning(tmp_path, monkeypatch, name):
+    def refuse(*_):
+        raise OSError(getattr(errno, name), name)
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    (tmp_path / ".lock").touch()
+    with pytest.warns(InputWarning, match="without locks"):
+        xr.testing.assert_equal(run(small(), tmp_path), run(small()))
+
+
+def test_units_that_windows_will_not_delete_or_replace_do_not_stop_a_run(tmp_path, monkeypatch):
+    run(small(seed=2), tmp_path)
+    old = set(units_in(tmp_path))
+    (tmp_path / "results.nc").unlink()
+    expected = run(small(), tmp_path)
+    (damaged := min(units_in(tmp_path).keys() - old)).write_bytes(b"")
+    (leftover := damaged.with_name(".1-4.npz.0.partial")).touch()
+    held = {path.name for path in (damaged, leftover, *old)}
+
+    def refusing(action, position):
+        def act(*paths, **options):
+            if Path(paths[position]).name in held:
+                raise PermissionError(errno.EACCES, "Access is denied")
+            return action(*paths, **options)
+
+        return act
+
+    monkeypatch.setattr(os, "unlink", refusing(os.unlink, 0))
+    monkeypatch.setattr(os, "replace", refusing(os.replace, 1))
+    xr.testing.assert_equal(run(small(), tmp_path, overwrite=True), expected)
+    stored = units_in(tmp_path)
+    xr.testing.assert_equal(run(small(), tmp_path), expected)
+    assert units_in(tmp_path) == stored and damaged in stored
+
+
+def test_memory_is_checked_without_sysconf_and_within_a_container(tmp_path, monkeypatch):
+    monkeypatch.delattr(os, "sysconf", raising=False)
+    with pytest.raises(mse.InputError, match="GB of memory"):
+        run(small(iters=10_000_000, years=1000, at_age=["stock_n"]), block_size=None)
+    (tmp_path / "own").write_text("0::/job/step\n")
+    (tmp_path / "job" / "step").mkdir(parents=True)
+    (tmp_path / "job" / "step" / "memory.max").write_text("max\n")
+    (tmp_path / "job" / "memory.max").write_text("5000000\n")
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
+    assert memory.memory_limit() == 5_000_000
+    with pytest.raises(mse.InputError, match="smaller block_size"):
+        run(small(iters=10_000), tmp_path / "out", block_size=10_000)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        *(
+            {name: value}
+            for name in ("workers", "block_size")
+            for value in (0, True, 1.5, 10**5000)
+        ),
+    ],
+)
+def test_options_beyond_their_limits_are_refused(options):
+    with pytest.raises(mse.InputError, match=f"^{next(iter(options))}"):
+        small().run(**options)
+
+
+def test_too_many_units_are_refused(monkeypatch):
+    monkeypatch.setattr("mse.runs.driver._MOST_UNITS", 3)
+    with pytest.raises(mse.InputError, match="block_size 4 makes over 3 units"):
+        run(small())
