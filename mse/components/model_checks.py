@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from mse.arithmetic.compiled import Floats
 from mse.components.advice import Advice
@@ -26,14 +27,16 @@ _RECENT_YEARS = 10
 _JUMP, _BEYOND_RECENT, _RECRUIT_JUMP = 1.5, 1.5, 2.0
 
 
-def how_often(wrong: Floats) -> str | None:
+def how_often(wrong: NDArray[np.bool_]) -> str | None:
     """Words for the iterations in which something is wrong; None if that is too few to mention."""
     if np.mean(wrong) < _NOTABLE_SHARE:
         return None
     return "" if np.all(wrong) else f" in {np.sum(wrong)} of the first {np.size(wrong)} iterations"
 
 
-def absurd_msy(points: xr.Dataset | None, at_cap: Floats | bool = False) -> list[Concern]:
+def absurd_msy(
+    points: xr.Dataset | None, at_cap: NDArray[np.bool_] | bool = False
+) -> list[Concern]:
     """`at_cap` says, by iteration, where only the model's highest F stopped yield from rising."""
     if points is None or not {"ssb0", "ssb_msy", "f_msy"} <= points.keys():
         return []
@@ -56,7 +59,7 @@ def absurd_msy(points: xr.Dataset | None, at_cap: Floats | bool = False) -> list
     ]
 
 
-def last_f(truth: Truth, iters: Floats) -> Advice:
+def last_f(truth: Truth, iters: NDArray[np.int64]) -> Advice:
     """The advice to fish on as in the last year of the history."""
     return Advice(f=labelled(np.broadcast_to(_final_f(truth), iters.shape), iter=iters))
 
@@ -150,6 +153,6 @@ def _recruits(past: xr.Dataset, following: xr.Dataset, factor: float) -> str:
     )
 
 
-def _typical(values: Floats, chosen: Floats) -> str:
+def _typical(values: Floats, chosen: NDArray[np.bool_]) -> str:
     values, chosen = np.broadcast_arrays(values, chosen)
     return figure(np.median(values[chosen]))

@@ -36,7 +36,7 @@ class Cautions:
         by_model = self._collapses_in(self._view.models)
         if not by_model.any():
             return ""
-        parts = []
+        parts: list[str] = []
         for mp in np.argsort(-shares, kind="stable"):
             if by_model[:, mp].any():
                 om, asides = by_model[:, mp].argmax(), []

@@ -74,6 +74,8 @@ def _value(node: Any) -> RValue:
         data, attributes = _alternative(node), node.value[2]
     elif kind in (_LOGICAL, _INTEGER, _REAL):
         data = np.ma.filled(node.value.astype(np.float64, copy=False), np.nan)
+        # R's NA is a signalling NaN, which makes NumPy warn in every sum that it enters.
+        data = np.where(np.isnan(data), np.nan, data)
     elif kind == _STRINGS:
         data = [_text(item) for item in node.value]
     elif kind == _LIST:

@@ -264,3 +264,11 @@ def test_an_observation_that_would_reach_no_model_is_refused():
         experiment({"om": own}).replace(observation=PerfectKnowledge())
     with pytest.warns(mse.InputWarning, match="does not reach 'om'"):
         experiment({"om": own, "other": assessed()}).replace(observation=PerfectKnowledge())
+
+
+def test_rs_missing_values_raise_no_numpy_warning(tmp_path):
+    gap = mse.quantity([1, 1, 1, 1], year=AXES["year"]).where(lambda q: q["year"] != 2002)
+    mse.write_stock(dab(catch_n=gap), tmp_path / "dab.rds")
+    with said() as texts:
+        catch = mse.read_stock(tmp_path / "dab.rds").fl.catch()
+    assert texts == [] and np.isnan(catch.values).tolist() == [False, True, False, False]
