@@ -425,7 +425,7 @@ class _Walk:
             if owner is not None and not isinstance(owner, ModuleType):
                 return value.__name__, self.visit(owner, name)
             module = getattr(value, "__module__", None) or _exporter(value)
-            if not self._is_library(module):
+            if not (module and self._is_library(module)):
                 raise Unseen("is machine code that no library answers for")
             return self._library_name(module, value.__name__)
         return None
