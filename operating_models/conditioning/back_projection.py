@@ -92,18 +92,13 @@ def _with_catch_totals(extended: xr.Dataset, stock: xr.Dataset) -> xr.Dataset:
 
 
 def _mean(stock: xr.Dataset, slot: str, rows: slice) -> Floats:
-    """By [age, iter]. What describes fishing or its catch leaves out the years without any."""
-    values = averages.recent(stock, slot, rows)
-    if slot == "harvest_spwn":
-        fished = averages.recent(stock, "harvest", rows) > 0
-        if not fished.all():
-            total = ordered_sum(np.where(fished, values, 0.0))
-            return ratio(total, ordered_sum(fished), ordered_mean(values))
+    """By [age, iter]. A weight of fish caught is left out where it is 0 or missing."""
     if slot.removesuffix("_wt") not in _CAUGHT:
-        return ordered_mean(values)
+        return averages.mean_biology(stock, slot, rows)
     mean = np.zeros(1)
     # An age that has no weight in these years has the mean of all years.
-    for chosen in (averages.recent(stock, slot, slice(None)), values):
+    for years in (averages.ALL_YEARS, rows):
+        chosen = averages.recent(stock, slot, years)
         mean = ratio(ordered_sum(np.where(chosen > 0, chosen, 0.0)), ordered_sum(chosen > 0), mean)
     return mean
 

@@ -98,7 +98,13 @@ class Likelihood:
     @np.errstate(all="ignore")
     def misfit(self, x: Floats) -> Floats:
         """The rows by [row, iter], before they are divided by their standard deviations."""
-        past, rows = self.past(x), []
+        try:
+            past, rows = self.past(x), []
+        except InputError:
+            # The model refuses some vector, such as one whose starting equilibrium has no fish.
+            if x.shape[1] > 1:
+                return np.hstack([self.misfit(half) for half in np.array_split(x, 2, axis=1)])
+            return np.append(np.full(self.conditioned.stop, np.log(1e-100)), 1.0)[:, None]
         for name, index in self.indices.items():
             rows.append(self.fitted(name, past, x, self.years[name]) / index.values.values[:, None])
         rows.append(np.exp(x[self.unknowns.deviances]))

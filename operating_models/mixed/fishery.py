@@ -11,7 +11,7 @@ from mse.components.roles import OperatingModel
 from mse.components.step import Step
 from mse.errors import InputError, located
 from mse.quantities.labels import labelled, span
-from operating_models.mixed.stopping import FIRST, LAST, Quota, fish_together
+from operating_models.mixed.stopping import FIRST, LAST, Quota, fish_together, reopening
 from operating_models.models.base import EngineModel
 from operating_models.parameters.shares import require_known
 
@@ -63,9 +63,12 @@ class MixedFishery(OperatingModel):
 
     def advance(self, advice: Any, step: Step) -> dict[str, Truth]:
         rules, quotas, truths = step.memory[""], {}, {}
+        reopened = reopening(advice, {n: step.memory[n]["population"] for n in self.species})
         for name, model in self.species.items():
             with located(f"species.{name}"):
-                quotas[name] = Quota(advice[name], _own(step, name), model.max_f, [*rules])
+                quotas[name] = Quota(
+                    advice[name], _own(step, name), model.max_f, [*rules], reopened[name]
+                )
         effort, years, capped = fish_together(quotas, rules)
         for name, quota in quotas.items():
             lived = quota.population.lived(years[name], quota.deviance)

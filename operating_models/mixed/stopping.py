@@ -4,16 +4,18 @@ Arrays are by [fleet, iter], over all the fleets of the fishery. Effort is a mul
 reference effort.
 """
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
+from mse.arithmetic.compiled import Floats, kernel_input
 from mse.arithmetic.sums import ordered_sum, ratio
 from mse.components.advice import Advice
 from mse.components.step import Step
-from mse.errors import InputError
+from mse.errors import InputError, located
+from mse.quantities.labels import aligned
 from operating_models.engine.solver import solve_multipliers
 from operating_models.engine.targets import Controls
 from operating_models.engine.year import Year, stacked
@@ -25,6 +27,39 @@ FIRST, LAST = "first quota", "last quota"
 _MET_WITHIN = 1e-7
 
 
+def reopening(
+    advice: Mapping[str, Advice], populations: Mapping[str, Population]
+) -> dict[str, Any]:
+    """For each stock, by its own [fleet, iter]: the idle fleets that fish it again.
+
+    Those are the ones with a catch or an F of their own. One that was idle altogether then meets
+    its other stocks too.
+    """
+    asked, idle = dict[tuple[str, str], Any](), dict[tuple[str, str], Any]()
+    for stock, population in populations.items():
+        rates, own = population.rates, advice[stock]
+        fleets, dims = rates.structure.fleets, getattr(own.value, "dims", ())
+        wanted = np.zeros((len(fleets), 1))
+        if own.kind != "effort" and "fleet" in dims and "season" not in dims:
+            with located(f"species.{stock}"):
+                axes = {"fleet": fleets, "iter": population.dynamics.iters}
+                wanted = aligned(own.value, f"the advice {own.kind}", **axes)
+        for row, fleet in enumerate(fleets):
+            asked[stock, fleet] = (wanted[row] > 0) & ~np.isnan(wanted).any(axis=0)
+            idle[stock, fleet] = ~rates.effort[:, row].any(axis=0)
+
+    def reopens(stock: str, fleet: str) -> Any:
+        keys = [(other, fleet) for other in populations if (other, fleet) in idle]
+        anywhere = stacked([asked[key] for key in keys]).any(axis=0)
+        altogether = stacked([idle[key] for key in keys]).all(axis=0)
+        return idle[stock, fleet] & (asked[stock, fleet] | (anywhere & altogether))
+
+    return {
+        stock: stacked([reopens(stock, f) for f in population.dynamics.structure.fleets]) > 0
+        for stock, population in populations.items()
+    }
+
+
 class Quota:
     """One stock in one year, with its advice divided among the fleets.
 
@@ -32,24 +67,35 @@ class Quota:
     would use, if this stock were the only one.
     """
 
-    def __init__(self, advice: Advice, step: Step, max_f: float, fleets: Sequence[str]) -> None:
+    def __init__(
+        self, advice: Advice, step: Step, max_f: float, fleets: Sequence[str], reopened: Any
+    ) -> None:
         self.population: Population = step.memory["population"]
         self.deviance = self.population.deviance(step)
         rates, self._fleets = self.population.rates, len(fleets)
         self._rows = [fleets.index(name) for name in rates.structure.fleets]
-        self._by_fleet, self._in_catch = Controls(rates, by_fleet=True), advice.kind == "catch"
+        fished = rates
+        if reopened.any():
+            effort = np.where(reopened, rates.with_idle_fleets.effort, rates.effort)
+            fished = dataclasses.replace(rates, effort=kernel_input(effort))
+        self._by_fleet, self._in_catch = Controls(fished, by_fleet=True), advice.kind == "catch"
         self._simulate = self.population.simulator(self.deviance)
 
-        controls, wanted, ceiling = targets_of(advice, rates, step.iters, max_f)
+        by_fleet = "fleet" in getattr(advice.value, "dims", ()) and advice.kind != "effort"
+        controls, wanted, ceiling = targets_of(
+            advice, fished if by_fleet else rates, step.iters, max_f
+        )
         if controls.by_season:
             raise InputError("advice to a mixed fishery may be by fleet, but not by season")
         self._advised = ~np.isnan(wanted).any(axis=0)
         wanted = np.where(self._advised, wanted, 0.0)
         alone = FISH[advice.kind](self._simulate, controls, wanted, ceiling)
-        self.effort_alone = self._for_all_fleets(alone.multipliers)
+        # Advice that is not a fleet's own leaves nothing for one that was idle.
+        left_out = reopened & (not by_fleet)
+        self.effort_alone = self._for_all_fleets(np.where(left_out, 0.0, alone.multipliers))
         # No F allows no effort, except to a fleet that cannot catch the stock.
         catching = self._by_fleet.ceiling(0.0) == 0
-        own_ceiling = targets_of(advice, rates, step.iters, max_f, by_fleet=True)[2]
+        own_ceiling = targets_of(advice, fished, step.iters, max_f, by_fleet=True)[2]
         self.ceiling = self._for_all_fleets(np.where(catching, own_ceiling, np.inf), np.inf)
         # The fleets that share one figure may together cause `max_f`, and no more.
         self._most_effort = self._for_all_fleets(controls.ceiling(max_f), np.inf)
@@ -59,7 +105,7 @@ class Quota:
             shares = 1.0 if controls.by_fleet else ratio(taken, ordered_sum(taken), 1 / len(taken))
             self._quota = self._for_all_fleets(wanted * shares)
             # A fleet that would take none of a TAC is not shut out by having no share of it.
-            limiting = catching & (shares > 0)
+            limiting = catching & ((shares > 0) | left_out)
         self._missed, self._capped = alone.missed & (not self._in_catch), alone.capped
         self.applies: Any = self._for_all_fleets(limiting) * self._advised > 0
         self.closed: Any = self.applies & (self._quota == 0)

@@ -92,7 +92,12 @@ def future_rates(
     rates = {name: _until_steady(ahead[name]) for name in names}
     if gear_years:
         rates |= mean_gear(fit, gear_years, _is_annual(fit))
-    return {**rates, "effort": mean_over(fit["f"], f_years or recent_years(fit))}
+    rates["effort"] = mean_over(fit["f"], f_years or recent_years(fit))
+    if not rates["effort"].any("season").all():
+        f = fit["f"].sel(year=slice(None, end))
+        last_fished = f["year"].where(f.any("season")).max("year")
+        rates["effort_if_idle"] = f.where(f["year"] == last_fished, 0.0).sum("year")
+    return rates
 
 
 def rates_of_year(

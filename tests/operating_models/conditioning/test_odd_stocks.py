@@ -107,6 +107,14 @@ def test_estimated_deviances_go_on_from_the_previous_one_and_into_the_future():
     assert np.log(future["recruits"] / 1000).mean() == approx(logs[-1], abs=0.01)
 
 
+def test_a_trial_that_collapses_the_starting_equilibrium_does_not_end_the_fit():
+    start = small_model(initial_effort=1)
+    true = start.replace({f"fleets.{name}.catchability": 3 for name in start.fleets})
+    fit = condition(start, survey(true, q=1, cv=0.3), ["catchability"], iters=20)
+    assert fit.estimates["catchability"] == approx(3, rel=1e-5)
+    assert fit.draws["settled"].all()
+
+
 def test_a_fleets_name_may_hold_a_dot():
     status = Status(targets={"ssb/ssb0": 0.4})
     stock = small_model(fleets={"27.4.a": trawl(), "27.4": seine()}, status=status).hindcast()

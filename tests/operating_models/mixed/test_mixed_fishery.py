@@ -164,6 +164,23 @@ def test_a_tac_that_a_closure_leaves_uncaught_is_flagged_and_the_stock_reopens()
         assert fished.flags["catch_shortfall"].values.tolist() == [not catch, False]
 
 
+def test_an_idle_fleet_fishes_again_on_its_own_quota_and_then_meets_its_other_stocks():
+    model = small_model(
+        fleets={"trawl": trawl(), "seine": seine(effort=by_period({2001: 0.1, 2010: 0}))}
+    )
+    own = mse.Advice(catch=mse.quantity([300, 100], fleet=["trawl", "seine"]))
+
+    def seine_catches(stop, hake):
+        fished = Fished(MixedFishery(species={"cod": model, "hake": model}, stop=stop))
+        truths = fished.advance({"cod": own, "hake": hake}).values()
+        return [truth.stock["fleet_catch"].sel(fleet="seine").item() for truth in truths]
+
+    assert seine_catches("first quota", own) == approx([100, 100])
+    assert seine_catches("cod", mse.Advice(catch=300)) == approx([100, 100])
+    assert seine_catches("first quota", mse.Advice(catch=np.nan)) == approx([100, 100])
+    assert seine_catches("first quota", mse.Advice(catch=300)) == [0, 0]
+
+
 def test_the_notes_of_its_stocks_are_kept():
     fishery = MixedFishery(species=SPECIES).replace({"species.cod.note": "M is a guess."})
     assert fishery.note == "cod: M is a guess."

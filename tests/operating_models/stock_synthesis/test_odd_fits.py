@@ -44,6 +44,9 @@ def test_a_fleet_idle_in_the_years_averaged_still_has_its_gear(method):
     past = one_run(model, AtCatch(years=(2001, 2003)), 1)["fleet_catch"].sel(fleet=FLEET)
     wanted = model._outlook.fit["catch"].sel(fleet=FLEET, year=slice(2001, 2003)).sum() / 3
     assert past.sel(year=2021) == approx(wanted.item())
+    quotas = mse.quantity(5000, fleet=FIT["fleet"].values)
+    stock = Fished(model).advance(mse.Advice(catch=quotas)).stock
+    assert_allclose(stock["fleet_catch"], 5000)
     model = model.replace(f_years=(2001, 2003), selectivity_years=(2018, 2020))
     assert one_run(model, AtMeanF(), 1)["fleet_catch"].sel(fleet=FLEET, year=2021) > wanted / 3
 
