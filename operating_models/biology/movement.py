@@ -10,6 +10,7 @@ from mse.arithmetic.compiled import Floats
 from mse.components.base import Component
 from mse.components.parameters import Fraction
 from mse.errors import InputError
+from mse.formats.concerns import Concern, warn_once
 from mse.limits import MOST_YEARS
 from operating_models.engine.structure import Structure
 from operating_models.parameters.shares import require_known, require_whole, spread
@@ -87,7 +88,8 @@ class Mixing(Movement):
     @model_validator(mode="after")
     def _juveniles_migrate(self) -> Self:
         if self.kind == "full" and (self.adult_age is not None or self.migration_season != 1):
-            raise InputError("adult_age and migration_season have no effect with full mixing")
+            fault = "adult_age and migration_season have no effect with full mixing."
+            warn_once(Concern("mixing", fault, "Leave them out, or choose another kind."))
         return self
 
     def _occupancy(self, structure: Structure) -> Floats | None:

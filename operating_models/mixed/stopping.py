@@ -42,7 +42,7 @@ def reopening(
         wanted = np.zeros((len(fleets), 1))
         if own.kind != "effort" and "fleet" in dims and "season" not in dims:
             with located(f"species.{stock}"):
-                axes = {"fleet": fleets, "iter": population.dynamics.iters}
+                axes: dict[str, Any] = {"fleet": fleets, "iter": population.dynamics.iters}
                 wanted = aligned(own.value, f"the advice {own.kind}", **axes)
         for row, fleet in enumerate(fleets):
             asked[stock, fleet] = (wanted[row] > 0) & ~np.isnan(wanted).any(axis=0)

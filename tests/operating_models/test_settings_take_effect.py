@@ -212,6 +212,11 @@ def test_every_argument(results, function, changes):
         assert differ(usual, results(**{name: value})), name
 
 
+def test_full_mixing_warns_that_no_juveniles_migrate():
+    with pytest.warns(UserWarning, match="no effect with full mixing"):
+        om.Mixing(kind="full", shares={"a": 1}, adult_age=3)
+
+
 def test_the_year_of_a_depletion():
     assert differ(fitted(depletion=0.6), fitted(depletion=0.6, depletion_year=2008))
 
@@ -225,10 +230,6 @@ def test_life_history_takes_parameters_that_are_valid_only_together():
 @pytest.mark.parametrize(
     ("build", "message"),
     [
-        (
-            lambda: om.Mixing(kind="full", shares={"a": 1}, adult_age=3),
-            "no effect with full mixing",
-        ),
         (lambda: om.AbundanceIndex(values=INDEX.assign_attrs(units="kt"), q=1), "not kt"),
         (lambda: GROWTH.replace(b=400), "b: "),
         (lambda: STUDY.replace(nu=1e-320), "at least 1e-06"),
