@@ -76,7 +76,7 @@ class ReproductiveBiology(Component):
     [0.0, 12700000.0]
     """
 
-    egg_mass_mg: PositiveFloat
+    egg_mass_mg: Annotated[PositiveFloat, Field(ge=1e-9)]
     """The wet mass of one egg, in milligrams. Steepness depends on it strongly."""
     weight_a: PositiveFloat
     """Weight in kg is weight_a × (length in cm)^weight_b."""

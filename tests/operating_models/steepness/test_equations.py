@@ -130,7 +130,7 @@ def test_a_study_can_be_pickled(bluefin):
         ({"biology": {"weight_a": 1}}, "egg_mass_mg is missing; give the wet mass"),
         ({"biology": {"egg_mass": 1}}, "did you mean 'egg_mass_mg'"),
         ({"biology": 3}, "biology: should be of the kind ReproductiveBiology"),
-        ({"biology.egg_mass_mg": 0}, "egg_mass_mg: should be greater than 0"),
+        ({"biology.egg_mass_mg": 0}, "egg_mass_mg: should be greater than or equal to 0.0"),
         ({"biology.egg_mass_mg": 1e5}, "females: a fish of age 0 weighs .* no more than its egg"),
         ({"biology.fecundity.exponent": 500}, "Bayliff 1994: eggs at age 0 comes to inf"),
         ({"mortality": {"zero": 0}}, "mortality.zero.*greater than 0"),
