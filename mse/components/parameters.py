@@ -15,6 +15,7 @@ from pydantic import AfterValidator, PlainValidator
 
 from mse.arithmetic.compiled import Floats
 from mse.errors import InputError
+from mse.formats.paths import user_path
 from mse.limits import require_years
 from mse.quantities.construct import checked, quantity, require_within
 from mse.quantities.labels import aligned, labels_of, read_only, span
@@ -35,7 +36,7 @@ def paths_relative_to(folder: Path) -> Iterator[None]:
 
 
 def resolved(path: str | Path) -> Path:
-    return _base_folder.get() / Path(path).expanduser()
+    return _base_folder.get() / user_path(path)
 
 
 def _as_parameter(value: Any, low: float, high: float, above: bool) -> float | xr.DataArray:

@@ -13,6 +13,7 @@ from mse.formats.detect import Format, files_of, format_of
 from mse.formats.flr.read import read_flr
 from mse.formats.lowestoft.file_set import read_lowestoft, read_lowestoft_folder
 from mse.formats.netcdf import read_netcdf
+from mse.formats.paths import user_path
 from mse.formats.tables.files import read_tables
 from mse.formats.tables.gather import contents_of
 
@@ -86,6 +87,7 @@ def stock_from_entry(
 
 
 def read_contents(path: Path, part: Part, select: str | None = None) -> Contents:
+    path = user_path(path)
     kind, files = files_of(path) if path.is_dir() else (format_of(path), [path])
     if kind is Format.R:
         return read_flr(path, part, select)

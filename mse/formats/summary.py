@@ -26,21 +26,28 @@ _RANGE_HEADINGS = ["years", "missing", "lowest", "highest"]
 def summary_of(
     path: Path, units: Mapping[str, str] | None = None, select: str | None = None
 ) -> str:
+    def as_it_is(lines: list[str]) -> str:
+        if units or select:
+            raise InputError(f"{path}: --units and --select are for a stock, which this is not")
+        return _printable(lines)
+
     if (path / RESULTS_FILE).is_file() or (path / "units").is_dir():
-        return _printable(_results(path))
+        return as_it_is(_results(path))
     kind = files_of(path)[0] if path.is_dir() else format_of(path)
     if kind is Format.NETCDF:
         with opened(path) as groups:
             root = groups["/"]
             if is_results(root):
-                return _printable(_results(path))
+                return as_it_is(_results(path))
             if len(groups) == 1 and not set(root) <= set(SLOT_UNITS):
-                return _printable([f"{path}: netCDF", *_variables(root)])
+                return as_it_is([f"{path}: netCDF", *_variables(root)])
     if kind is Format.LOWESTOFT and path.is_file() and kind_of(lines := Lines(path)) == "data":
-        return _printable(_data_file(read_data_file(lines)))
+        return as_it_is(_data_file(read_data_file(lines)))
     contents = read_contents(path, "both", select)
     if not contents.slots and not contents.indices:
         raise InputError(f"{path}: holds neither a stock nor indices")
+    if units and not contents.slots:
+        raise InputError(f"{path}: holds only indices, and --units is for a stock's slots")
     report = [f"{path}: {kind.value}"]
     if contents.slots:
         stock = contents.stock(units=units)

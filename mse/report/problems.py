@@ -18,10 +18,14 @@ _MEANINGS = {
     "assessment_catch_above_biomass": "the assessment put the stock below the catch taken from it",
     "assessment_divergent": "the assessment's sampler diverged",
     "assessment_extreme_f": "the assessment estimated an F too high to be credible",
+    "assessment_no_catch": "the last data year had no catch, so earlier years set the estimate",
     "assessment_error": "the assessment's function or program failed",
     "assessment_timed_out": "the assessment ran out of time",
     "estimate_far_off": "the assessment put the stock at under half or over twice its true size",
     "advice_invalid": "the advice was negative or not a number, so the failure policy applied",
+    "last_advice_zero": "a rule that scales the last advice could not reopen the fishery",
+    "no_last_advice": "there was no last advice of that kind to keep or cut",
+    "fleet_without_share": "a fleet was idle in the years that set the shares, so it got none",
     "forecast_capped": "the estimated stock could not yield a TAC already set",
     "catch_shortfall": "the fleets did not catch the TAC",
     "target_missed": "the fleets did not reach the advised F or effort",
@@ -29,6 +33,7 @@ _MEANINGS = {
     "f_capped": "a cap on F or effort held the fleets back",
     "extinct": "the stock died out",
     "exceptional": "the data left their expected range",
+    "exceptional_unchecked": "the reference years had no value above zero to check the range by",
 }
 
 

@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from mse.results.results import Results
     from mse.tuning.tuning import Tuning
 
-MOST_PAIRS = 100_000
 
 Name = Annotated[
     str, StringConstraints(min_length=1, max_length=10_000, pattern=r"^[^\x00-\x1f]*$")
@@ -92,8 +91,6 @@ class Experiment(Component):
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
-        if len(self.operating_models) * len(self.procedures) > MOST_PAIRS:
-            raise InputError(f"there are over {MOST_PAIRS:,} pairs of model and procedure")
         scenarios = self.scenarios
         if totals := [slot for slot in self.at_age if slot in TOTALS]:
             raise InputError(f"at_age: {totals[0]} is a total, and always stored")

@@ -18,6 +18,7 @@ from mse.components.step import Step
 from mse.errors import InputError
 from mse.formats.concerns import Concern, warn_once
 from mse.formats.stock_checks import stock_concerns
+from mse.limits import CalendarYear
 from mse.quantities.labels import plain
 from operating_models.equilibrium.curves import equilibrium_curves, plot_curves
 from operating_models.equilibrium.points import checked_point, reference_points
@@ -46,7 +47,7 @@ class EngineModel(OperatingModel):
     extra_points: tuple[Annotated[str, AfterValidator(checked_point)], ...] = ()
     """Reference points besides the unfished and MSY ones: any of `f_01`, `f_max`, `f_crash` and
     `f_spr1` to `f_spr99`. Each comes with its SSB, biomass, catch and effort, as in `ssb_spr40`."""
-    reference_year: int | None = None
+    reference_year: CalendarYear | None = None
     """The year whose biology and fleets set the reference points; by default the first after
     the history."""
 
