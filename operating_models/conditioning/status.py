@@ -85,7 +85,7 @@ class Status(Component):
         return changed(x)
 
     def _measured(self, model: "AgeStructured", step: Step) -> Floats:
-        past = simulate_past(model, step)
+        past = simulate_past(model, step, may_collapse=True)
         values = {**annual_totals(past.years[-1]), "dynamic_ssb0": past.unfished_ssb[-1]}
         values |= {f"initial_{name}": v for name, v in annual_totals(past.years[0]).items()}
         ratios = [[name.strip() for name in target.split("/", 1)] for target in self.targets]

@@ -44,7 +44,10 @@ class Past:
     """By [year, iter]: the largest share of a given catch that could not be taken."""
 
 
-def simulate_past(model: "AgeStructured", step: Step, with_twin: bool = True) -> Past:
+def simulate_past(
+    model: "AgeStructured", step: Step, with_twin: bool = True, may_collapse: bool = False
+) -> Past:
+    """A search that tries parameters needs no twin, or may try some that leave no stock."""
     dynamics, (first, last) = ModelDynamics(model, step.random), model.years
     catches, given = GivenCatches(model, dynamics), given_numbers(model, dynamics)
     start = _Start(model, dynamics, given)
@@ -63,7 +66,8 @@ def simulate_past(model: "AgeStructured", step: Step, with_twin: bool = True) ->
         if label == first and start.effort.any():
             simulate = partial(start.year_from_equilibrium, population, deviance)
             year, scale, missed = catches.sustain(rates, simulate, start.effort > 0)
-            start.require_survival(year.effort)
+            if not may_collapse:
+                start.require_survival(year.effort)
         else:
             year, scale, missed = catches.fish(label, rates, simulate, scales[-1:])
         years.append(year)

@@ -120,6 +120,8 @@ class _WithSteepness(StockRecruit):
         return self
 
     def _steepness_form(self: Any, unfished_spr: Floats) -> tuple[Floats, Floats, Floats]:
+        if (self.r0 is None or self.ssb0 is None) and np.any(unfished_spr == 0):
+            raise InputError("no fish live to spawn; check maturity, growth and the ages")
         r0 = self.ssb0 / unfished_spr if self.r0 is None else self.r0
         return self.steepness, r0, r0 * unfished_spr if self.ssb0 is None else self.ssb0
 

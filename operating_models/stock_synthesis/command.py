@@ -23,6 +23,7 @@ from operating_models.recruitment.deviances import (
     EnvironmentalDeviances,
     LognormalDeviances,
 )
+from operating_models.stock_synthesis.dynamics.future import last_log_deviance
 from operating_models.stock_synthesis.folders import holds_reports
 from operating_models.stock_synthesis.grid import read_ss3_grid
 from operating_models.stock_synthesis.loading import TOLERANCE, read_ss3, require_agreement
@@ -177,7 +178,8 @@ class ProjectCommand:
             return float(fit[name].mean()) if given is None else given
 
         noise = LognormalDeviances(
-            sigma=or_fitted(sigma_r, "sigma_r"),
+            sigma=(sigma := or_fitted(sigma_r, "sigma_r")),
+            previous=float(last_log_deviance(fit).mean()) + sigma**2 / 2,
             autocorrelation=or_fitted(self.autocorrelation, "autocorrelation"),
         )
         if self.environment is None:

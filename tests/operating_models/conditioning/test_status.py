@@ -57,3 +57,8 @@ def test_given_catches_and_a_depletion_fix_the_size_of_the_stock(start):
 def test_impossible_targets_are_refused(options, message):
     with pytest.raises(mse.InputError, match=message):
         small_model(status=Status(**options)).hindcast()
+
+
+def test_a_trial_that_leaves_no_stock_does_not_end_the_search():
+    model = small_model(initial_effort=1, status=Status(targets={"ssb/ssb0": 0.01}))
+    assert_allclose(model.hindcast()["ssb"][-1], 100, 1e-6)

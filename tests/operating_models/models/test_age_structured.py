@@ -259,6 +259,7 @@ def test_outside_the_loop_a_seed_gives_the_history_of_an_experiment():
         ),
         ({"fleets": {"a": trawl(effort=at_age(OLD))}}, "fleets.a.effort varies by age"),
         ({"initial_n": 100, "initial_effort": 1}, "initial_effort has no effect"),
+        ({"mat": 0}, "no fish live to spawn"),
         ({"initial_effort": 100}, "initial_effort is so high"),
         ({"fleets": {"a": trawl(effort=0)}}, "the reference effort gives no landings"),
         ({"recruitment": BevertonHolt(a=1, b=1e6)}, "recruitment cannot replace the stock"),
