@@ -10,6 +10,7 @@ from .assessments.shortcut import ShortcutAssessment as ShortcutAssessment
 from .assessments.vpa.adapt import ADAPT as ADAPT
 from .assessments.vpa.untuned import VPA as VPA
 from .assessments.xsa.assessment import XSA as XSA
+from .levels.level import ReferencePoint as ReferencePoint
 from .rules.constant import ConstantCatch as ConstantCatch
 from .rules.constant import ConstantEffort as ConstantEffort
 from .rules.constant import ConstantF as ConstantF
@@ -24,9 +25,8 @@ from .rules.hockey_stick import FortyTen as FortyTen
 from .rules.hockey_stick import HockeyStick as HockeyStick
 from .rules.ices import RFB as RFB
 from .rules.ices import ICESAdviceRule as ICESAdviceRule
-from .rules.levels import ReferencePoint as ReferencePoint
+from .short_term_forecast import CatchForecast as CatchForecast
 from .stages.allocation import Allocation as Allocation
 from .stages.banking import BankAndBorrow as BankAndBorrow
-from .stages.forecast import CatchForecast as CatchForecast
 from .stages.limits import ChangeLimit as ChangeLimit
 from .stages.limits import FloorAndCap as FloorAndCap

@@ -29,8 +29,8 @@ from .loop.decision import Decision as Decision
 from .quantities.construct import index as index
 from .quantities.construct import quantity as quantity
 from .quantities.stock import stock as stock
-from .results.results import Results as Results
-from .results.results import open_results as open_results
+from .results import Results as Results
+from .results import open_results as open_results
 from .runs.experiment import Experiment as Experiment
 from .runs.experiment_file import read_experiment as read_experiment
 from .runs.grid import Grid as Grid

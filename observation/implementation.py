@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 from pydantic import model_validator
 
-from mse.arithmetic.compiled import Floats
 from mse.components.advice import Advice
+from mse.components.base import refuse_unused
 from mse.components.parameters import NonNegative, Value, between, values_in
 from mse.components.roles import Implementation
 from mse.components.step import Step
-from mse.components.unused import refuse_unused
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
 from mse.quantities.labels import aligned, labelled, labels_of
 from observation.noise.lognormal import (
     Correlation,

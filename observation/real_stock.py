@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.formats.notes import warn
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum
 from mse.quantities.labels import aligned, labelled_dataset, labels_of, plain, span, variable
 from mse.quantities.units import BIOMASS
 from observation.errors.base import PARTS_OF_CATCH, as_slot, at_age, landings_and_discards

@@ -6,14 +6,14 @@ from typing import Self
 import xarray as xr
 from pydantic import model_validator
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum
 from mse.components.information import Observations, Truth
 from mse.components.parameters import NonNegative, StockInput
 from mse.components.roles import ObservationModel
 from mse.components.step import Step
 from mse.errors import InputError, located
 from mse.formats.notes import warn
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum
 from mse.quantities.labels import aligned, labelled_dataset, labels_of, plain, variable
 from mse.quantities.stock import require_slots
 from mse.quantities.units import BIOMASS

@@ -5,14 +5,14 @@ import xarray as xr
 
 from mse.components.base import for_iterations, iterations_of
 from mse.components.information import Observations, Truth
+from mse.components.random import RandomStreams
 from mse.components.roles import ObservationModel, OperatingModel
 from mse.components.scenario import ObservationChoice, Scenario
+from mse.components.step import Dates
 from mse.errors import InputError
 from mse.limits import MOST_SEED, require_count
-from mse.loop.calendar import Dates
+from mse.loop.bound_component import BoundComponent
 from mse.loop.history import simulate_history
-from mse.loop.random import RandomStreams
-from mse.loop.seat import Seat
 from mse.quantities.labels import labels_of, read_only
 from mse.quantities.stock import checked_stock
 
@@ -49,6 +49,6 @@ def simulate_data(
         raise InputError(f"observation must be an observation model, not {observation!r}")
     stock, observation = for_iterations((checked_stock(source), observation), labels)
     last = int(labels_of(stock, "year")[-1])
-    seat = Seat(observation, RandomStreams(seed, labels).within("", "observation"))
-    with seat.turn(Dates.during(last, last)) as step:
-        return seat.component.observe(Truth(read_only(stock)), step)
+    bound = BoundComponent(observation, RandomStreams(seed, labels).within("", "observation"))
+    with bound.call(Dates.during(last, last)) as step:
+        return bound.component.observe(Truth(read_only(stock)), step)

@@ -6,12 +6,14 @@ import typing
 import pytest
 
 import mse
-from mse.components.makers import registered_makers
 from mse.components.parameters import Range
+from mse.components.registry import registered_types
 from operating_models import Target, by_period
 from tests.support.models import small_model
 
-COMPONENTS = {name: maker for name, maker in registered_makers().items() if isinstance(maker, type)}
+COMPONENTS = {
+    name: factory for name, factory in registered_types().items() if isinstance(factory, type)
+}
 
 
 def lacks_a_limit(annotation, constraints=()):

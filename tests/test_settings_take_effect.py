@@ -12,8 +12,8 @@ import mse
 import observation as ob
 from mse.components.describe import describe
 from mse.formats.notes import InputWarning
-from mse.loop.closed_loop import run_loop
 from mse.loop.history import simulate_history
+from mse.loop.simulation import run_loop
 from operating_models import LognormalDeviances, tropical_tunas
 from tests.support.models import at_age, by_year, seine, small_model, trawl
 

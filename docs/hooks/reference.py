@@ -12,8 +12,7 @@ from mkdocs.structure.files import File
 from mse.cli.main import application
 from mse.components import catalogue
 from mse.components.base import Component
-from mse.components.makers import product_of
-from mse.components.registry import built_in_experiments
+from mse.components.registry import built_in_experiments, product_of
 
 PACKAGES = ("mse", "operating_models", "observation", "management_procedures")
 
@@ -34,8 +33,12 @@ def components():
     )
     for kind, members in catalogue.by_kind().items():
         yield f"## {kind}"
-        for name, maker in members.items():
-            yield from (f"### {name}", prose(catalogue.description_of(maker)), parameters(maker))
+        for name, factory in members.items():
+            yield from (
+                f"### {name}",
+                prose(catalogue.description_of(factory)),
+                parameters(factory),
+            )
     yield "## Built-in experiments"
     for name, path in sorted(built_in_experiments().items()):
         yield f"### mse run {name}\n\n```toml\n{path.read_text(encoding='utf-8')}```"
@@ -69,7 +72,7 @@ def api():
     yield "## Reached through other names"
     for title, module, name in (
         ("mse.testing.check_component", "mse.testing", "check_component"),
-        ("step.random", "mse.loop.random", "RandomStreams"),
+        ("step.random", "mse.components.random", "RandomStreams"),
         ("quantity.fl", "mse.quantities.accessor", "QuantityVerbs"),
         ("stock.fl", "mse.quantities.accessor", "StockVerbs"),
         ("results.plot", "mse.plots.results", "ResultPlots"),
@@ -117,7 +120,7 @@ def signature(function):
     return str(inspect.Signature(bare))
 
 
-def parameters(maker):
+def parameters(factory):
     rows = [
         (
             f"`{item.name}`",
@@ -125,7 +128,7 @@ def parameters(maker):
             item.default if item.default == catalogue.REQUIRED else f"`{item.default}`",
             escaped(item.description),
         )
-        for item in catalogue.parameters_of(maker)
+        for item in catalogue.parameters_of(factory)
     ]
     lines = ["| " + " | ".join(cell.replace("|", "&#124;") for cell in row) + " |" for row in rows]
     heading = ["| Parameter | Takes | Default | Meaning |", "|---|---|---|---|"]

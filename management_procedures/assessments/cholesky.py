@@ -2,7 +2,7 @@
 
 import math
 
-from mse.arithmetic.compiled import Floats, subroutine
+from mse.numerics.compiled import Floats, subroutine
 
 
 @subroutine

@@ -6,11 +6,11 @@ import numpy as np
 
 from management_procedures.assessments.result import AssessmentFit, BuiltInAssessment
 from management_procedures.assessments.stocks import ESTIMATED_SLOTS, with_estimates
-from mse.arithmetic.compiled import Floats
 from mse.components.information import Observations
 from mse.components.parameters import NonNegative, Positive, Value, between, values_in
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
 from mse.quantities.labels import labels_of, plain, variable
 
 _RATES = ("harvest", "fbar")

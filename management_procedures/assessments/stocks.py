@@ -8,11 +8,11 @@ import xarray as xr
 from numpy.typing import NDArray
 from pydantic import Field
 
-from mse.arithmetic.compiled import Floats, kernel_input
 from mse.components.procedure import Procedure
 from mse.components.roles import HCR
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.numerics.compiled import Floats, kernel_input
 from mse.quantities.construct import require_within
 from mse.quantities.labels import labelled_dataset, labels_of, plain, variable
 from mse.quantities.stock import require_slots

@@ -7,20 +7,18 @@ import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from management_procedures.rules.shapes import curve, points
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum, ratio
-from mse.components.advice import Advice
+from mse.components.advice import Advice, total_of
+from mse.components.annual_series import AnnualSeries, mean_present
+from mse.components.base import refuse_unused
 from mse.components.information import Estimate
-from mse.components.parameters import NonNegative, Range
+from mse.components.parameters import NonNegative, Range, Tonnes
 from mse.components.roles import HCR
-from mse.components.series import Series, mean_present
 from mse.components.step import Step
-from mse.components.tonnes import Tonnes
-from mse.components.unused import refuse_unused
 from mse.errors import InputError
 from mse.formats.notes import warn
 from mse.limits import MOST_YEARS, YearCount
-from mse.loop.records import total_of
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum, ratio
 from mse.quantities.labels import plain
 from mse.quantities.stock import require_slots
 from mse.quantities.units import BIOMASS, FRACTION, RATE
@@ -34,8 +32,8 @@ class IndexRule(HCR):
     index: str | None = None
     """Its name, which may be left out if there is only one. Any ages are summed."""
 
-    def _series(self, estimate: Estimate) -> Series:
-        return Series.of_index(estimate.observations, self.index)
+    def _series(self, estimate: Estimate) -> AnnualSeries:
+        return AnnualSeries.of_index(estimate.observations, self.index)
 
 
 class IndexSlope(IndexRule):
@@ -153,7 +151,7 @@ class IndexTarget(IndexRule):
             return step.value_of(self.catch, "catch")
         stock = estimate.observations.stock
         require_slots(stock, ["catch"], "the reference catch")
-        reported = Series.of(stock["catch"], "the reported catch")
+        reported = AnnualSeries.of(stock["catch"], "the reported catch")
         catch = mean_present(reported.historical(self.catch_years, step))
         if (closed := catch == 0).any():
             history = reported.historical(None, step)
@@ -195,7 +193,7 @@ def last_advice_times(change: Floats, step: Step, below_trigger: object = None) 
     return Advice(**{last.kind: value}, below_trigger=below_trigger)
 
 
-def index_ratio(series: Series, recent: int, earlier: int) -> Floats:
+def index_ratio(series: AnnualSeries, recent: int, earlier: int) -> Floats:
     values = series.during(recent + earlier)
     return ratio(mean_present(values[earlier:]), mean_present(values[:earlier]), np.nan)
 

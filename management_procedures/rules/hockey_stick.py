@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from pydantic import model_validator
 
-from management_procedures.rules.levels import (
+from management_procedures.levels.level import (
     Level,
     ReferencePoint,
     dynamic_ssb0,
@@ -15,15 +15,15 @@ from management_procedures.rules.levels import (
     require_in_order,
 )
 from management_procedures.rules.shapes import curve, on_one_scale, points
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_mean, ratio
 from mse.components.advice import Advice, Kind
+from mse.components.annual_series import AnnualSeries, mean_present
 from mse.components.information import Estimate
 from mse.components.roles import HCR
-from mse.components.series import Series, mean_present
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.limits import YearCount
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_mean, ratio
 from mse.quantities.units import BIOMASS, FRACTION, RATE
 
 Metric = Literal["ssb", "biomass", "depletion", "dynamic_depletion", "index"]
@@ -101,11 +101,11 @@ class HockeyStick(HCR):
 
     def _measure(self, estimate: Estimate, step: Step) -> Floats:
         if self.metric == "index":
-            series = Series.of_index(estimate.observations, self.index)
+            series = AnnualSeries.of_index(estimate.observations, self.index)
             return mean_present(series.during(self.years))
         total = "biomass" if self.metric == "biomass" else "ssb"
         years = (step.data_year - self.years + 1, step.data_year)
-        values = Series.of(getattr(estimate, total), f"the estimate of {total}").during(years)
+        values = AnnualSeries.of(getattr(estimate, total), f"the estimate of {total}").during(years)
         if self.metric == "depletion":
             values = ratio(values, reference_point("ssb0", estimate, step))
         elif self.metric == "dynamic_depletion":

@@ -7,25 +7,24 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from management_procedures.rules.bisection import zero_of
+from management_procedures.levels.level import Decrease, Increase, Level, level_of, require_in_order
 from management_procedures.rules.empirical import IndexRule, index_ratio, last_advice_times
 from management_procedures.rules.hockey_stick import AXES, ramp
-from management_procedures.rules.levels import Level, level_of, require_in_order
 from management_procedures.rules.shapes import curve, on_one_scale, points
-from management_procedures.stages.forecast import CatchForecast, ForecastsSSB
-from management_procedures.stages.limits import Decrease, Increase
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ratio
+from management_procedures.short_term_forecast import CatchForecast, ForecastsSSB
 from mse.components.advice import Advice
+from mse.components.annual_series import AnnualSeries
+from mse.components.base import refuse_unused
 from mse.components.information import Estimate
 from mse.components.parameters import NonNegative, Positive, Range
 from mse.components.procedure import Procedure
 from mse.components.roles import HCR, Stage
-from mse.components.series import Series
 from mse.components.step import Step
-from mse.components.unused import refuse_unused
 from mse.errors import InputError
 from mse.limits import YearCount
+from mse.numerics.bisection import zero_of
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ratio
 from mse.quantities.units import BIOMASS, FRACTION, RATE
 
 
@@ -148,7 +147,7 @@ class RFB(IndexRule):
         r = index_ratio(series, self.recent, self.earlier)
         lc, linf = step.value_of(self.lc, "lc"), step.value_of(self.linf, "linf")
         expected = (2 * self.m_over_k * lc + linf) / (2 * self.m_over_k + 1)
-        lengths = Series.of_index(estimate.observations, self.mean_length)
+        lengths = AnnualSeries.of_index(estimate.observations, self.mean_length)
         f = _latest(lengths.during(min(self.recent, len(lengths.years)))) / expected
         trigger = self.buffer * self._index_loss(series, step)
         b = np.minimum(1, ratio(_latest(series.during(self.recent)), trigger, 1.0))
@@ -171,7 +170,7 @@ class RFB(IndexRule):
             return self.multiplier
         return 0.95 if self.k is not None and self.k < 0.2 else 0.90
 
-    def _index_loss(self, series: Series, step: Step) -> Floats:
+    def _index_loss(self, series: AnnualSeries, step: Step) -> Floats:
         if self.index_loss is not None:
             return step.value_of(self.index_loss, "index_loss")
         past = series.historical(self.reference_years, step)

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from management_procedures.rules.levels import ReferencePoint
-from mse.arithmetic.compiled import Floats
+from management_procedures.levels.level import ReferencePoint
 from mse.components.parameters import Value
+from mse.numerics.compiled import Floats
 from mse.quantities.units import FRACTION
 
 Axis = tuple[str, str]

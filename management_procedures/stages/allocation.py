@@ -7,16 +7,15 @@ import numpy as np
 import xarray as xr
 from pydantic import field_validator, model_validator
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum, ratio
 from mse.components.advice import Advice
 from mse.components.information import Estimate
-from mse.components.parameters import Fraction, Range, Value, values_in
+from mse.components.parameters import Fraction, Range, Tonnes, Value, values_in
 from mse.components.procedure import QuotaStage
 from mse.components.step import Step
-from mse.components.tonnes import Tonnes
 from mse.errors import InputError
 from mse.limits import YearCount
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum, ratio
 from mse.quantities.averages import Years, rows_of
 from mse.quantities.construct import quantity
 from mse.quantities.labels import first_cell, labelled, labels_of, plain

@@ -7,16 +7,14 @@ from pydantic import AfterValidator, Field, NonNegativeFloat, model_validator
 
 from management_procedures.stages.limits import When, where_applies
 from management_procedures.stages.totals import with_totals
-from mse.arithmetic.compiled import Floats
-from mse.components.advice import Advice
+from mse.components.advice import Advice, total_of
+from mse.components.base import refuse_unused
 from mse.components.information import Estimate
-from mse.components.parameters import Parameter
+from mse.components.parameters import Parameter, in_tonnes
 from mse.components.procedure import QuotaStage
 from mse.components.step import Step
-from mse.components.tonnes import in_tonnes
-from mse.components.unused import refuse_unused
 from mse.errors import InputError
-from mse.loop.records import total_of
+from mse.numerics.compiled import Floats
 
 
 class BankAndBorrow(QuotaStage):

@@ -6,21 +6,24 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from management_procedures.rules.levels import Level, ReferencePoint, level_of, require_in_order
+from management_procedures.levels.level import (
+    Decrease,
+    Increase,
+    Level,
+    ReferencePoint,
+    level_of,
+    require_in_order,
+)
 from management_procedures.stages.totals import totals_by_year, with_totals
-from mse.components.advice import Advice, Kind
+from mse.components.advice import Advice, Kind, total_of
+from mse.components.base import refuse_unused
 from mse.components.information import Estimate
 from mse.components.parameters import values_in
 from mse.components.roles import Stage
 from mse.components.step import Step
-from mse.components.unused import refuse_unused
 from mse.errors import InputError
-from mse.loop.records import total_of
 
 When = Literal["always", "above_trigger"]
-# The upper ends catch a percentage given for a fraction.
-Increase = Annotated[float, Field(ge=0, lt=5)]
-Decrease = Annotated[float, Field(ge=0, le=1)]
 
 
 class ChangeLimit(Stage):

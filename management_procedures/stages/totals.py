@@ -3,11 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ratio
-from mse.components.advice import Advice
+from mse.components.advice import Advice, total_of
 from mse.components.step import Step
-from mse.loop.records import total_of
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ratio
 from mse.quantities.labels import labelled
 
 

@@ -9,6 +9,9 @@ import xarray as xr
 
 from mse.components.describe import display
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum
+from mse.quantities.labels import plain
 
 Kind = Literal["f", "catch", "effort"]
 KINDS: tuple[Kind, ...] = ("f", "catch", "effort")
@@ -72,3 +75,11 @@ class Advice:
     def __repr__(self) -> str:
         given = (f"{name}={display(v)}" for name, v in vars(self).items() if v is not None)
         return f"Advice({', '.join(given)})"
+
+
+def total_of(advice: Advice) -> Floats:
+    """One year's advice over all fleets and seasons: the sum, but for effort the mean."""
+    parts = [dim for dim in getattr(advice.value, "dims", ()) if dim != "iter"]
+    values = plain(advice.value, *parts, "iter")
+    values = values.reshape(-1, values.shape[-1])
+    return ordered_sum(values) / (len(values) if advice.kind == "effort" else 1)

@@ -10,8 +10,8 @@ import pydantic
 import xarray as xr
 from numpy.typing import NDArray
 
-from mse.components.complaints import explained
 from mse.components.describe import describe, display
+from mse.components.validation_errors import explained
 from mse.errors import InputError, located, unknown_name
 from mse.quantities.labels import span
 
@@ -190,3 +190,10 @@ def _first_step(owner: Any, path: str) -> tuple[str, str]:
         raise unknown_name(kind, path.partition(".")[0], names)
     name = max(leading, key=len)
     return name, path[len(name) + 1 :]
+
+
+def refuse_unused(component: Component, name: str, reason: str) -> None:
+    """The default may always be given, so that a component can be rebuilt from its parameters."""
+    default = type(component).model_fields[name].default
+    if describe(getattr(component, name)) != describe(default):
+        raise InputError(f"{name} has no effect {reason}")

@@ -14,8 +14,8 @@ from pydantic.fields import FieldInfo
 from mse.components import roles
 from mse.components.base import Component
 from mse.components.describe import display
-from mse.components.makers import named_arguments, product_of, registered_makers
 from mse.components.procedure import Procedure
+from mse.components.registry import named_arguments, product_of, registered_types
 
 REQUIRED = "required"
 _ROLES: dict[type, str] = {
@@ -53,16 +53,16 @@ class Parameter(NamedTuple):
 def by_kind() -> dict[str, dict[str, Any]]:
     """Everything that a `type` may name: the places in the loop first, then their parts."""
     kinds: dict[str, dict[str, Any]] = {}
-    for name, maker in registered_makers().items():
-        if not inspect.isabstract(maker) and maker is not Component:
-            kinds.setdefault(_kind_of(maker), {})[name] = maker
+    for name, factory in registered_types().items():
+        if not inspect.isabstract(factory) and factory is not Component:
+            kinds.setdefault(_kind_of(factory), {})[name] = factory
     first = [kind for kind in _ROLES.values() if kind in kinds]
     rest = sorted(kinds.keys() - first, key=lambda kind: (not kind.startswith("Parts"), kind))
     return {kind: kinds[kind] for kind in (*first, *rest)}
 
 
-def _kind_of(maker: Any) -> str:
-    product: Any = product_of(maker)
+def _kind_of(factory: Any) -> str:
+    product: Any = product_of(factory)
     if not issubclass(product, Component):
         return _VALUES
     base = [item for item in product.__mro__ if issubclass(item, Component)][-2]
@@ -83,9 +83,9 @@ def summary_of(item: Any) -> str:
     return re.split(r"(?<!\bal\.)(?<=\.) (?=[A-Z`])", paragraph)[0]
 
 
-def parameters_of(maker: Any) -> list[Parameter]:
+def parameters_of(factory: Any) -> list[Parameter]:
     """A class's own parameters come before those that it inherits."""
-    if not isinstance(maker, type):
+    if not isinstance(factory, type):
         return [
             Parameter(
                 name,
@@ -93,10 +93,10 @@ def parameters_of(maker: Any) -> list[Parameter]:
                 REQUIRED if item.default is item.empty else _shown(item.default),
                 "",
             )
-            for name, item in named_arguments(maker).items()
+            for name, item in named_arguments(factory).items()
         ]
-    fields: dict[str, FieldInfo] = maker.model_fields  # type: ignore[attr-defined]
-    declared = dict.fromkeys(n for base in maker.__mro__ for n in inspect.get_annotations(base))
+    fields: dict[str, FieldInfo] = factory.model_fields  # type: ignore[attr-defined]
+    declared = dict.fromkeys(n for base in factory.__mro__ for n in inspect.get_annotations(base))
     return [
         Parameter(
             name,

@@ -8,16 +8,15 @@ import xarray as xr
 from numpy.typing import NDArray
 from pydantic import Field, PlainValidator, model_validator
 
-from mse.arithmetic.sums import ratio
-from mse.components.base import Component
+from mse.components.annual_series import AnnualSeries, mean_present
+from mse.components.base import Component, refuse_unused
 from mse.components.information import Observations
 from mse.components.parameters import NonNegative, Range, Value, values_in
 from mse.components.roles import HCR
-from mse.components.series import Series, mean_present
 from mse.components.step import Step
-from mse.components.unused import refuse_unused
 from mse.errors import InputError, unknown_name
 from mse.limits import YearCount
+from mse.numerics.sums import ratio
 from mse.quantities.labels import labels_of
 
 _MOST_FALLBACKS = 10
@@ -118,9 +117,9 @@ class ExceptionalCircumstance(Component):
             values = ratio(values, reference, np.nan)
             name += "_relative"
             step.flag("exceptional_unchecked", ~(reference > 0))
-        if step._journal is not None:
+        if step._recorder is not None:
             stored = "watched_" + re.sub("[^A-Za-z0-9]", "_", name)
-            step._journal.record(stored, years[-1], values[-1])
+            step._recorder.record(stored, years[-1], values[-1])
         found = np.isnan(values).all(axis=0) & self.missing_counts
         for side, beyond in (("lower", np.less), ("upper", np.greater)):
             if _covers(bound := getattr(self, side), years[0]):
@@ -128,15 +127,15 @@ class ExceptionalCircumstance(Component):
                 found = found | beyond(values, expected).all(axis=0)
         return np.asarray(found)
 
-    def _watched(self, observations: Observations) -> tuple[str, Series]:
+    def _watched(self, observations: Observations) -> tuple[str, AnnualSeries]:
         name, stock = self.series, observations.stock
         if name is None or name in observations.indices:
-            series = Series.of_index(observations, name)
+            series = AnnualSeries.of_index(observations, name)
             return name or next(iter(observations.indices)), series
         totals = [n for n, slot in stock.data_vars.items() if set(slot.dims) - {"iter"} == {"year"}]
         if name not in totals:
             raise unknown_name("series", name, [*observations.indices, *totals])
-        return name, Series.of(stock[name], f"the observed {name}")
+        return name, AnnualSeries.of(stock[name], f"the observed {name}")
 
 
 def _covers(bound: Value | None, year: int) -> bool:

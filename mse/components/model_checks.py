@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mse.arithmetic.compiled import Floats
 from mse.components.advice import Advice
 from mse.components.information import Truth
 from mse.formats.concerns import Concern, figure
 from mse.formats.stock_checks import CATCH_IMPLIED
+from mse.numerics.compiled import Floats
 from mse.quantities.labels import labelled, labels_of, plain, span
 
 MSY = "msy"

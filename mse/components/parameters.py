@@ -13,14 +13,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, PlainValidator
 
-from mse.arithmetic.compiled import Floats
 from mse.errors import InputError
 from mse.formats.paths import user_path
 from mse.limits import require_years
+from mse.numerics.compiled import Floats
 from mse.quantities.construct import checked, quantity, require_within
 from mse.quantities.labels import aligned, labels_of, read_only, span
 from mse.quantities.stock import checked_stock
-from mse.quantities.units import in_evident_units
+from mse.quantities.units import BIOMASS, in_evident_units, in_standard_units
 
 _base_folder: ContextVar[Path] = ContextVar("base_folder", default=Path())
 
@@ -109,3 +109,13 @@ def values_in(parameter: Value, name: str, **axes: ArrayLike) -> Floats:
             )
         parameter = parameter.isel(year=np.searchsorted(own, wanted)).assign_coords(year=years)
     return aligned(parameter, name, **axes)
+
+
+def in_tonnes(value: Value) -> Value:
+    if not isinstance(value, xr.DataArray):
+        return value
+    converted = in_standard_units(value, BIOMASS, "the value")
+    return read_only(converted) if converted.dims else float(converted)
+
+
+Tonnes = Annotated[NonNegative, AfterValidator(in_tonnes)]

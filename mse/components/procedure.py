@@ -10,9 +10,8 @@ from pydantic import Field, PlainValidator, field_validator, model_validator
 from mse.components.advice import Advice, Kind
 from mse.components.base import Component
 from mse.components.contingency import ExceptionalCircumstance, Response, as_second_procedure
-from mse.components.parameters import NonNegative, Value
+from mse.components.parameters import NonNegative, Tonnes, Value, in_tonnes
 from mse.components.roles import HCR, Assessment, Stage
-from mse.components.tonnes import Tonnes, in_tonnes
 from mse.errors import InputError
 from mse.formats.concerns import Concern, warn_once
 from mse.limits import MOST_YEARS, Lag, YearCount

@@ -12,6 +12,7 @@ from mse.components.advice import Advice
 from mse.components.base import Component
 from mse.components.information import Estimate, Observations, Truth
 from mse.components.model_checks import absurd_msy
+from mse.components.real_data import real_data
 from mse.components.step import Step
 from mse.formats.concerns import Concern
 from mse.formats.stock_checks import stock_concerns
@@ -68,9 +69,8 @@ class Assessment(Component):
         self, stock: xr.Dataset, indices: Mapping[str, xr.DataArray] | None = None, *, seed: int = 1
     ) -> Estimate:
         """Assess real data, outside the loop."""
-        from mse.loop.standalone import standalone
 
-        return self.assess(*standalone(stock, indices or {}, seed))
+        return self.assess(*real_data(stock, indices or {}, seed))
 
 
 class HCR(Component):

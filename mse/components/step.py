@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, Protocol
 
 import numpy as np
 import xarray as xr
@@ -10,11 +10,38 @@ from numpy.typing import ArrayLike, NDArray
 
 from mse.components.advice import Advice
 from mse.components.parameters import Value, values_in
+from mse.components.random import RandomStreams
 from mse.errors import InputError
-from mse.loop.calendar import Dates
-from mse.loop.journal import Journal
-from mse.loop.random import RandomStreams
 from mse.quantities.labels import labelled, span
+
+Occasion = Literal["assessment", "between assessments", "review", "initial TAC"]
+"""A review looks for exceptional circumstances while earlier advice still runs."""
+
+
+@dataclass(frozen=True)
+class Dates:
+    """The years that one call to a component concerns."""
+
+    year: int
+    data_year: int
+    advice_years: range
+    last_historical_year: int
+    occasion: Occasion = "assessment"
+    simulated: bool = True
+    """False for real data."""
+
+    @classmethod
+    def during(cls, year: int, last_historical_year: int) -> "Dates":
+        """For fishing or observing in `year`, where there are no lags."""
+        return cls(year, year, range(year, year + 1), last_historical_year)
+
+
+class Recorder(Protocol):
+    """Where a component's records and flags go."""
+
+    def record(self, name: str, year: int, values: Any, units: str | None = None) -> None: ...
+
+    def flag(self, name: str, year: int, where: Any) -> None: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +52,7 @@ class Step:
     """The labels of the iterations in this block."""
     random: RandomStreams
     _dates: Dates | None = None
-    _journal: Journal | None = None
+    _recorder: Recorder | None = None
     memory: dict[str, Any] = field(default_factory=dict)
     """The component's own state, which the loop carries from one call to the next."""
     past_advice: Mapping[int, Advice] = field(default_factory=dict)
@@ -94,13 +121,13 @@ class Step:
 
     def flag(self, name: str, where: ArrayLike | xr.DataArray) -> None:
         """Mark iterations as having met a problem this year. Stored as `flag_<name>`."""
-        if self._journal is not None:
-            self._journal.flag(name, self.year, where)
+        if self._recorder is not None:
+            self._recorder.flag(name, self.year, where)
 
     def record(self, name: str, values: ArrayLike | xr.DataArray) -> None:
         """Store one number per iteration under `name` in this year of the results."""
-        if self._journal is not None:
-            self._journal.record(name, self.year, values)
+        if self._recorder is not None:
+            self._recorder.record(name, self.year, values)
 
     def __repr__(self) -> str:
         when = "the history"

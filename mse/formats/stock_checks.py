@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats
 from mse.formats.concerns import Concern, figure
+from mse.numerics.compiled import Floats
 from mse.quantities.labels import labels_of, plain, span
 
 CHECKED_ITERATIONS = 50

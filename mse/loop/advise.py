@@ -1,4 +1,4 @@
-"""A procedure's decision on real data, through the same manager as in the loop."""
+"""A procedure's decision on real data, through the same runner as in the loop."""
 
 import dataclasses
 import re
@@ -13,20 +13,19 @@ from mse.components.advice import Advice
 from mse.components.base import for_iterations
 from mse.components.describe import describe
 from mse.components.information import Observations
+from mse.components.parameters import in_tonnes
 from mse.components.procedure import Procedure
-from mse.components.step import Step
-from mse.components.tonnes import in_tonnes
+from mse.components.real_data import real_data
+from mse.components.step import Dates, Step
 from mse.errors import InputError, located, unknown_name
 from mse.formats.notes import InputWarning
 from mse.limits import LAST_YEAR, require_count
-from mse.loop.calendar import Calendar, Dates
+from mse.loop.calendar import Calendar, dates_of_real_decision
 from mse.loop.decision import Decision
-from mse.loop.journal import Journal
-from mse.loop.manager import Manager
-from mse.loop.records import UNITS
+from mse.loop.procedure_runner import ProcedureRunner
 from mse.loop.replacing import unusable
 from mse.loop.returns import checked_advice
-from mse.loop.standalone import standalone
+from mse.loop.tracking import UNITS, Tracking
 from mse.quantities.construct import quantity, require_within
 from mse.quantities.derived import weight_of
 from mse.quantities.labels import labels_of, span
@@ -44,7 +43,7 @@ def advise(
     between_assessments: bool,
     seed: int,
 ) -> Decision:
-    data, step = standalone(stock, indices, seed)
+    data, step = real_data(stock, indices, seed)
     if not isinstance(past_advice, Mapping):
         raise InputError("past_advice must be given by year, as in {2025: 65_000}")
     if not isinstance(reference_points, Mapping):
@@ -68,13 +67,13 @@ def advise(
     seen = dataclasses.replace(seen, reference_points=_checked_points(reference_points))
     in_force = _in_force(_checked_past(past_advice, dates, step), seen.stock, dates, notes)
 
-    journal = Journal(range(first_year, dates.advice_years.stop), step.iters)
-    manager = Manager(applied, calendar, in_force, step.random, journal)
-    notes += _decide(manager, seen, dates)
-    advice = _by_year([manager.advice[year] for year in dates.advice_years], dates.advice_years)
-    steps = journal.to_dataset()
+    tracking = Tracking(range(first_year, dates.advice_years.stop), step.iters)
+    runner = ProcedureRunner(applied, calendar, in_force, step.random, tracking)
+    notes += _decide(runner, seen, dates)
+    advice = _by_year([runner.advice[year] for year in dates.advice_years], dates.advice_years)
+    steps = tracking.to_dataset()
     steps = steps.squeeze("iter", drop=True) if len(step.iters) == 1 else steps
-    points = manager.estimate.reference_points
+    points = runner.estimate.reference_points
     estimated = [] if points is None else [str(n) for n in points if n not in reference_points]
     # Depletion needs the unfished SSBs without naming them.
     named = {"ssb0", "dynamic_ssb0", *re.findall(r"\w+", str(describe(procedure)))}
@@ -94,7 +93,7 @@ def advise(
         dates.data_year,
         dates.advice_years,
         advice,
-        manager.estimate,
+        runner.estimate,
         steps,
         tuple(notes),
     )
@@ -119,7 +118,7 @@ def dates_of(procedure: Procedure, stock: xr.Dataset, year: int | None) -> Dates
     if not years.size:
         raise InputError("the stock has no catch in any year")
     year = int(years[-1]) + procedure.data_lag if year is None else year
-    dates = Dates.of_real_decision(procedure, year)
+    dates = dates_of_real_decision(procedure, year)
     if dates.data_year not in years:
         raise InputError(
             f"a decision in {year} needs catch data up to {dates.data_year}, "
@@ -128,12 +127,12 @@ def dates_of(procedure: Procedure, stock: xr.Dataset, year: int | None) -> Dates
     return dates
 
 
-def _decide(manager: Manager, seen: Observations, dates: Dates) -> list[str]:
+def _decide(runner: ProcedureRunner, seen: Observations, dates: Dates) -> list[str]:
     """Make the decision, and return what its components warned of."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
         try:
-            manager.decide(seen, dates)
+            runner.decide(seen, dates)
         except InputError as error:
             if "there is no advice or reported catch" in str(error):
                 raise InputError(f"{error}; give it in past_advice, or with --tac") from None

@@ -1,40 +1,20 @@
 """The one place that does arithmetic on years."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
+from mse.components.step import Dates, Occasion
 from mse.errors import InputError
 
 if TYPE_CHECKING:
     from mse.components.procedure import Procedure
 
-Occasion = Literal["assessment", "between assessments", "review", "initial TAC"]
-"""A review looks for exceptional circumstances while earlier advice still runs."""
 
-
-@dataclass(frozen=True)
-class Dates:
-    """The years that one call to a component concerns."""
-
-    year: int
-    data_year: int
-    advice_years: range
-    last_historical_year: int
-    occasion: Occasion = "assessment"
-    simulated: bool = True
-    """False for real data."""
-
-    @classmethod
-    def during(cls, year: int, last_historical_year: int) -> "Dates":
-        """For fishing or observing in `year`, where there are no lags."""
-        return cls(year, year, range(year, year + 1), last_historical_year)
-
-    @classmethod
-    def of_real_decision(cls, procedure: "Procedure", year: int) -> "Dates":
-        """For a decision made in `year`, to which all data are history."""
-        first = year + procedure.advice_lag
-        advice_years = range(first, first + procedure.interval)
-        return cls(year, year - procedure.data_lag, advice_years, year, simulated=False)
+def dates_of_real_decision(procedure: "Procedure", year: int) -> Dates:
+    """For a decision made in `year`, to which all data are history."""
+    first = year + procedure.advice_lag
+    advice_years = range(first, first + procedure.interval)
+    return Dates(year, year - procedure.data_lag, advice_years, year, simulated=False)
 
 
 @dataclass(frozen=True)

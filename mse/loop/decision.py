@@ -13,7 +13,7 @@ from mse.components.describe import describe
 from mse.components.information import Estimate
 from mse.components.procedure import Procedure
 from mse.formats.netcdf_writing import save_dataset
-from mse.loop.journal import FLAG_PREFIX
+from mse.loop.tracking import FLAG_PREFIX
 from mse.quantities.labels import span
 
 _KINDS = {"catch": "TAC", "f": "F", "effort": "Effort"}

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from mse.components.advice import Advice
 from mse.errors import InputError
-from mse.loop.office import Mask
+from mse.loop.context import Mask
 from mse.quantities.labels import aligned, labelled, labels_of, plain
 
 

@@ -8,7 +8,8 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mse.plots.style import COLOURS, new_figure, plain_text
+from mse.quantities.colours import COLOURS
+from mse.quantities.style import new_figure, plain_text
 
 # The last colour, yellow, is too pale for a line.
 _COLOURS, _MARKERS = COLOURS[:-1], "osD^v"

@@ -10,21 +10,14 @@ from mse.errors import InputError
 from mse.limits import require_count
 from mse.plots.marks import add_legend, colour_of, panels, point_style, wrapped
 from mse.plots.selection import Chooser, label_axis
-from mse.plots.style import new_figure, plain_text, shade_kobe_quadrants
-from mse.report.numbers import heading, number
-from mse.report.views import View, member_views, set_views
-from mse.results.frame import procedures_in
+from mse.quantities.colours import KOBE_COLOURS
+from mse.quantities.style import new_figure, plain_text, shade_kobe_quadrants
 from mse.statistics.criteria import criteria_of
+from mse.statistics.numbers import heading, number
 from mse.statistics.scores import scoreboard
-from mse.statistics.source import Source
-from mse.statistics.spread import (
-    KOBE_COLOURS,
-    QUADRANTS,
-    SERIES,
-    Series,
-    quantiles,
-    scattered,
-)
+from mse.statistics.source import Source, procedures_in
+from mse.statistics.spread import QUADRANTS, SERIES, PlottedSeries, quantiles, scattered
+from mse.statistics.views import View, member_views, set_views
 
 _MOST_DOTS, _MOST_PATHS, _MOST_ROWS = 1500, 10_000, 100
 
@@ -55,7 +48,9 @@ class ResultPlots:
         names = [variables] if isinstance(variables, str) else list(variables)
         require_count("the number of variables", len(names), _MOST_ROWS)
         require_count("paths", paths, _MOST_PATHS, least=0)
-        series = [SERIES.get(name) or Series(name, self._choose.label_of(name)) for name in names]
+        series = [
+            SERIES.get(name) or PlottedSeries(name, self._choose.label_of(name)) for name in names
+        ]
         for item in series:
             self._source.require(item.formula)
         count, years = len(self._source.procedures), np.array(self._source.years)

@@ -7,15 +7,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from mse.errors import located
-from mse.plots.style import plain_text
-from mse.report.numbers import heading
-from mse.report.views import View, member_views, set_views
+from mse.quantities.style import plain_text
 from mse.statistics.criteria import Criteria, criteria_of
+from mse.statistics.numbers import heading
 from mse.statistics.source import Source, position
 from mse.statistics.spread import (
     Sample,
 )
 from mse.statistics.statistic import SHARES
+from mse.statistics.views import View, member_views, set_views
 
 
 class Chooser:

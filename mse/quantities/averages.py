@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_mean, ordered_sum, ratio
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_mean, ordered_sum, ratio
 from mse.quantities.labels import labelled, labels_of, plain, span
 from mse.quantities.stock import fbar_ages_of, require_slots
 

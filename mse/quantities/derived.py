@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_mean, ordered_sum
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_mean, ordered_sum
 from mse.quantities.labels import labelled, labels_of, plain
 from mse.quantities.stock import SLOT_UNITS, fbar_ages_of, require_slots, with_fbar_ages
 

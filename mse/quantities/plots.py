@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from mse.errors import InputError
-from mse.plots.style import draw_bands, new_figure, plain_text
+from mse.quantities.style import draw_bands, new_figure, plain_text
 
 _STOCK_PANELS = {"recruits": "Recruits", "ssb": "SSB", "catch": "Catch", "fbar": "Mean F"}
 _MOST_PANELS = 48

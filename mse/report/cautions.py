@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.arithmetic.compiled import Floats
-from mse.report.numbers import counted, listed, number, with_units
-from mse.report.views import View
+from mse.numerics.compiled import Floats
+from mse.statistics.numbers import counted, listed, number, with_units
 from mse.statistics.outcomes import COLLAPSE
 from mse.statistics.scores import Scoreboard
+from mse.statistics.views import View
 
 # A mean is far from its median when they differ by this share of the larger.
 _FAR = 0.2

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mse.report.views import View
 from mse.statistics.criteria import Criteria
 from mse.statistics.source import Source
 from mse.statistics.spread import SERIES, Sample, quantiles, scattered
 from mse.statistics.statistic import Statistic
+from mse.statistics.views import View
 
 _PATHS, _POINTS = 3, 100
 # Past so many combinations of model, procedure and stock, only sets of models get charts.

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mse.report.cautions import Cautions
-from mse.report.numbers import counted, listed, with_units
-from mse.report.views import View
 from mse.statistics.comparisons import CLEAR, Effect, dominance, robustness
+from mse.statistics.numbers import counted, listed, with_units
 from mse.statistics.scores import Scoreboard
 from mse.statistics.statistic import sign_of
+from mse.statistics.views import View
 
 _TEST = "robustness test"
 _SUPERLATIVES = {

@@ -11,19 +11,20 @@ from typing import Any
 
 import numpy as np
 
+from mse.quantities.colours import KOBE_COLOURS
 from mse.report.cautions import telling_medians
 from mse.report.charts import Charts, rounded
 from mse.report.findings import Findings
-from mse.report.numbers import counted, with_units
 from mse.report.problems import Problem
 from mse.report.text import summary
-from mse.report.views import View, member_views, set_views
-from mse.results.frame import procedures_in
-from mse.results.warnings import by_kind, notes_in, place_of, warnings_in
 from mse.statistics.comparisons import factor_effects, robustness
+from mse.statistics.model_warnings import by_kind, notes_in, place_of, warnings_in
+from mse.statistics.numbers import counted, with_units
 from mse.statistics.scores import Scoreboard
-from mse.statistics.spread import KOBE_COLOURS, QUADRANTS, drawn_iterations
+from mse.statistics.source import procedures_in
+from mse.statistics.spread import QUADRANTS, drawn_iterations
 from mse.statistics.statistic import definition_of
+from mse.statistics.views import View, member_views, set_views
 
 _SCRIPTS = ("elements", "axes", "tables", "charts", "sections")
 

@@ -6,11 +6,11 @@ import textwrap
 import numpy as np
 
 from mse.report.cautions import Cautions
-from mse.report.numbers import counted, heading, number
 from mse.report.problems import Problem
-from mse.report.views import View, set_views
-from mse.results.warnings import by_kind, notes_in, place_of, warnings_in
+from mse.statistics.model_warnings import by_kind, notes_in, place_of, warnings_in
+from mse.statistics.numbers import counted, heading, number
 from mse.statistics.scores import Scoreboard
+from mse.statistics.views import View, set_views
 
 _WIDTH = 120
 _MOST_PROBLEMS, _MOST_NOTES = 12, 3

@@ -7,24 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
 from mse.components.base import for_iterations, iterations_of
 from mse.components.information import Truth
 from mse.components.model_checks import history_concerns, how_often, last_f
+from mse.components.random import RandomStreams
 from mse.components.roles import OperatingModel
+from mse.components.step import Dates
 from mse.errors import ComponentError, InputError
 from mse.formats.concerns import Concern, collected, figure, silence, warn_once
 from mse.formats.stock_checks import CHECKED_ITERATIONS
-from mse.loop.calendar import Dates
+from mse.loop.bound_component import BoundComponent
 from mse.loop.history import History
-from mse.loop.random import RandomStreams
 from mse.loop.returns import checked_truths
-from mse.loop.seat import Seat
+from mse.numerics.compiled import Floats
 from mse.quantities.labels import plain
-from mse.results.warnings import ModelWarning, by_kind, place_of
 from mse.runs.experiment import Experiment
 from mse.runs.units import history_of
 from mse.statistics.formula import Term, parse
+from mse.statistics.model_warnings import ModelWarning, by_kind, place_of
 
 
 def checked_histories(
@@ -54,12 +54,14 @@ def _concerns(
     iters = np.arange(1, max(count, len(history.random.iters)) + 1)
     random = RandomStreams(experiment.seed, iters).within("operating model")
     for name, part in _parts(model).items():
-        seat, truths = history.model, history.truths
+        bound, truths = history.model, history.truths
         if part is not model or len(iters) > len(history.random.iters):
-            own = Seat(for_iterations(part, iters), random.within(name) if name else random)
+            own = BoundComponent(
+                for_iterations(part, iters), random.within(name) if name else random
+            )
             try:
-                with own.turn(None) as step:
-                    seat, truths = (
+                with own.call(None) as step:
+                    bound, truths = (
                         own,
                         checked_truths(own.component.history(step), part.stocks, step, None),
                     )
@@ -67,11 +69,11 @@ def _concerns(
                 # The run reports that in its place. The dry run's own history can still be checked.
                 if part is not model:
                     continue
-        following = _following(seat, truths, history.years[-1])
+        following = _following(bound, truths, history.years[-1])
         by_chance = type(part)._trial_year is OperatingModel._trial_year
         for stock, truth in truths.items():
-            with seat.turn(None) as step:
-                found = seat.component._concerns(truth, step)
+            with bound.call(None) as step:
+                found = bound.component._concerns(truth, step)
             limit = experiment.ssb_limit
             limit = limit[name or stock] if isinstance(limit, dict) else limit
             found = history_concerns(found, truth, following.get(stock), by_chance)
@@ -87,17 +89,17 @@ def _parts(model: OperatingModel) -> Mapping[str, OperatingModel]:
     return {"": model}
 
 
-def _following(seat: Seat, truths: dict[str, Truth], last: int) -> dict[str, Truth]:
+def _following(bound: BoundComponent, truths: dict[str, Truth], last: int) -> dict[str, Truth]:
     """The next year at the last one's F. A user's model need not take F as advice."""
-    stocks = seat.component.stocks
-    advice: Any = {name: last_f(truth, seat.random.iters) for name, truth in truths.items()}
-    aside = dataclasses.replace(seat, journal=None)
+    stocks = bound.component.stocks
+    advice: Any = {name: last_f(truth, bound.random.iters) for name, truth in truths.items()}
+    aside = dataclasses.replace(bound, recorder=None)
     with (
         suppress(ComponentError, InputError),
         np.errstate(all="ignore"),
-        aside.turn(Dates.during(last + 1, last)) as step,
+        aside.call(Dates.during(last + 1, last)) as step,
     ):
-        returned = seat.component._trial_year(advice if stocks else advice[""], step)
+        returned = bound.component._trial_year(advice if stocks else advice[""], step)
         return checked_truths(returned, stocks, step, last + 1)
     return {}
 

@@ -14,7 +14,8 @@ from mse.runs.experiment import Experiment
 from mse.runs.local import Deliver
 from mse.runs.packing import packed
 from mse.runs.sources import framework_digest
-from mse.runs.units import Unit, history_of, simulate_unit
+from mse.runs.units import history_of, simulate_unit
+from mse.storage.units import Unit
 
 _SECONDS_TO_CONNECT = 10
 # Units under way per worker thread: enough to keep it busy, too few to fill its memory.

@@ -15,19 +15,20 @@ from mse.errors import InputError
 from mse.formats.atomic import replacing
 from mse.formats.paths import user_path
 from mse.limits import require_count
-from mse.results.file import RESULTS_FILE
-from mse.results.frame import frame_of
-from mse.results.layout import Layout
-from mse.results.results import Results, open_results
-from mse.runs import cluster, folder
+from mse.results import Results, open_results
+from mse.runs import cluster
+from mse.runs.dry_run import dry_run
 from mse.runs.experiment import Experiment
+from mse.runs.frame import frame_of
 from mse.runs.keys import Keys
 from mse.runs.local import Deliver, run_locally
 from mse.runs.memory import memory_limit
-from mse.runs.rehearsal import rehearse
-from mse.runs.store import FolderStore, MemoryStore
-from mse.runs.units import Pair, Unit, default_block_size, units_to_run
+from mse.runs.units import default_block_size, units_to_run
 from mse.statistics.stored import append_own_statistics, with_own_statistics
+from mse.storage import folder
+from mse.storage.layout import Layout
+from mse.storage.results_file import RESULTS_FILE
+from mse.storage.units import FolderStore, MemoryStore, Pair, Unit
 
 _MOST_WORKERS = 1024
 _LARGEST_BLOCK_SIZE = 10**9
@@ -48,7 +49,7 @@ def run(
     console = Console(stderr=True, quiet=not progress, markup=False, highlight=False)
     # Before anything runs, since running may change the globals that users' code reads.
     keys = None if place is None else Keys(experiment, place)
-    size, doubts = rehearse(experiment)
+    size, doubts = dry_run(experiment)
     frame = frame_of(experiment, doubts)
 
     def simulate(store: MemoryStore | FolderStore, client: Any) -> None:
@@ -145,8 +146,8 @@ def _delivering(
     ) as bar:
         task = bar.add_task("", total=total, completed=stored)
 
-        def deliver(unit: Unit, journal: xr.Dataset) -> None:
-            store.save(unit, journal)
+        def deliver(unit: Unit, tracking: xr.Dataset) -> None:
+            store.save(unit, tracking)
             bar.advance(task, len(unit.iters))
 
         yield deliver

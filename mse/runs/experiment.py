@@ -16,18 +16,18 @@ from mse.errors import InputError, located, unknown_name
 from mse.formats.notes import warn
 from mse.limits import Iterations, Seed, YearCount
 from mse.quantities.stock import TOTALS
-from mse.report.numbers import listed
 from mse.runs.grid import expanded
 from mse.statistics.catalogue import BUILT_IN
 from mse.statistics.criteria import MOST_CRITERIA, as_statistic
 from mse.statistics.formula import parse
+from mse.statistics.numbers import listed
 from mse.statistics.periods import PeriodInput
 from mse.statistics.source import LIMIT, USUAL_LIMIT
 from mse.statistics.statistic import Statistic
 
 if TYPE_CHECKING:
-    from mse.results.results import Results
-    from mse.tuning.tuning import Tuning
+    from mse.results import Results
+    from mse.runs.tuning import Tuning
 
 
 Name = Annotated[
@@ -241,7 +241,7 @@ class Experiment(Component):
             stock: Needed if there are several.
             tolerance: By how much the statistic may better the target; by default 0.5% of it.
         """
-        from mse.tuning.tuning import tune
+        from mse.runs.tuning import tune
 
         aim = (procedure, parameter, statistic, target, between, period, models, stock, tolerance)
         return tune(self, *aim, progress, workers=workers, scheduler=scheduler)

@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from mse.components.base import Component
-from mse.components.makers import find_maker, made, require_arguments
 from mse.components.parameters import paths_relative_to
 from mse.components.procedure import Procedure
-from mse.components.registry import built_in_experiments
+from mse.components.registry import built_in_experiments, find_type, made, require_arguments
 from mse.components.scenario import Scenario
 from mse.errors import InputError, located, unknown_name
 from mse.formats.paths import user_path
@@ -71,8 +70,8 @@ def built(value: Any, place: str, default: type[Component] | None = None) -> Any
     parameters = {key: built(item, f"{place}.{key}") for key, item in value.items()}
     name = parameters.pop("type", None)
     with located(place):
-        maker = default if name is None else find_maker(name)
-        return parameters if maker is None else made(maker, parameters)
+        factory = default if name is None else find_type(name)
+        return parameters if factory is None else made(factory, parameters)
 
 
 def _model(entry: dict[str, Any], place: str) -> Any:
@@ -101,14 +100,14 @@ def _procedure(entry: dict[str, Any], place: str) -> Any:
 def _grid(entry: dict[str, Any], place: str, default: Any, **of_scenarios: Any) -> Grid:
     table = {key: item for key, item in entry.items() if key not in ("grid", "only")}
     with located(place):
-        maker = find_maker(table["type"]) if "type" in table else None
-    if inspect.isfunction(maker):
+        factory = find_type(table["type"]) if "type" in table else None
+    if inspect.isfunction(factory):
         # Its arguments, such as bigeye's steepness, are not parameters of what it makes.
         del table["type"]
         arguments = built(table, place)
-        base = functools.partial(maker, **arguments)
+        base = functools.partial(factory, **arguments)
         with located(place):
-            require_arguments(maker, arguments, complete=False)
+            require_arguments(factory, arguments, complete=False)
     else:
         base = _procedure(table, place) if default else built(table, place)
     grid, only = built(entry["grid"], f"{place}.grid"), entry.get("only")

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from mse.components.makers import find_maker, named_arguments, product_of
 from mse.components.procedure import Procedure
+from mse.components.registry import find_type, named_arguments, product_of
 from mse.components.roles import OperatingModel
 from mse.components.scenario import Scenario
 from mse.errors import InputError, located, unknown_name
@@ -141,11 +141,11 @@ def _parameters_of(
     entry: dict[str, Any], place: str, kinds: tuple[type, ...] = (object,), wanted: str = ""
 ) -> list[str]:
     with located(place):
-        maker = find_maker(entry["type"])
-        product: Any = product_of(maker)
+        factory = find_type(entry["type"])
+        product: Any = product_of(factory)
         if not issubclass(product, (*kinds, Grid)):
             raise InputError(f"{entry['type']!r} is not {wanted}")
-    own = () if isinstance(maker, type) else named_arguments(maker)
+    own = () if isinstance(factory, type) else named_arguments(factory)
     return [*own, *getattr(product, "model_fields", ())]
 
 

@@ -26,8 +26,8 @@ import numpy as np
 import pydantic
 import xarray as xr
 
-from mse.arithmetic.kernel_cache import code_as_data, is_current, names_in
 from mse.components.base import Component
+from mse.numerics.kernel_cache import code_as_data, is_current, names_in
 from mse.runs import sources
 from mse.runs.bytecode import READER_NAMES, UNKNOWN, Call, Operand, Uses
 from mse.runs.sources import Files, Unseen, digest_of

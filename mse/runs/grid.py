@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import Field, NonNegativeFloat
 
 from mse.components.base import Component, replaced
-from mse.components.makers import made
+from mse.components.registry import made
 from mse.components.roles import OperatingModel
 from mse.components.scenario import ImplementationChoice, ObservationChoice, Scenario
 from mse.errors import InputError, located, unknown_name

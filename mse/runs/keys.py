@@ -9,7 +9,8 @@ from mse.runs import sources
 from mse.runs.experiment import Experiment
 from mse.runs.fingerprint import Fingerprint, examine
 from mse.runs.sources import Files, Unseen, digest_of
-from mse.runs.units import Pair, Unit, history_of, simulate_unit
+from mse.runs.units import history_of, simulate_unit
+from mse.storage.units import Pair, Unit
 
 # Fields that no unit depends on. Any other is in the key, so a new one is safe from the start.
 PRESENTATION_OF_EXPERIMENT = {"title", "periods", "statistics", "ssb_limit", "goals", "command"}
@@ -53,8 +54,8 @@ class Keys:
             procedures = choice.values() if isinstance(choice, dict) else [choice]
             years = min(max(p._years_to_use_every_part for p in procedures), experiment.years)
             history = history_of(om, scenarios[om], experiment.seed, first)
-            journal = simulate_unit(Unit(om, mp, first), history, choice, years, ())
-            answers = examine(journal, self._files).digest
+            tracking = simulate_unit(Unit(om, mp, first), history, choice, years, ())
+            answers = examine(tracking, self._files).digest
             self.by_pair[om, mp] = digest_of([self.by_pair[om, mp], answers])
 
     def warn_of_unseen(self) -> None:

@@ -10,7 +10,8 @@ import xarray as xr
 
 from mse.loop.history import History
 from mse.runs.experiment import Experiment
-from mse.runs.units import Unit, history_of, simulate_unit
+from mse.runs.units import history_of, simulate_unit
+from mse.storage.units import Unit
 
 Deliver = Callable[[Unit, xr.Dataset], None]
 

@@ -2,34 +2,20 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
 
 from mse.components.scenario import Scenario
 from mse.errors import located
-from mse.loop.closed_loop import ProcedureChoice, run_loop
 from mse.loop.history import History, simulate_history
-
-Pair = tuple[str, str]
-"""The names of an operating model and a procedure."""
+from mse.loop.simulation import ProcedureChoice, run_loop
+from mse.storage.units import Pair, Unit
 
 # Large enough to make the fixed cost of each year small, and small enough to keep memory flat.
 _LARGEST_BLOCK = 2000
 _SMALLEST_BLOCK = 64
 _BLOCK_MULTIPLE = 8
-
-
-@dataclass(frozen=True)
-class Unit:
-    om: str
-    mp: str
-    iters: range
-
-    @property
-    def pair(self) -> Pair:
-        return self.om, self.mp
 
 
 def default_block_size(iters: int, workers: int, models: int) -> int:
@@ -75,5 +61,5 @@ def simulate_unit(
     unit: Unit, history: History, procedure: ProcedureChoice, years: int, at_age: tuple[str, ...]
 ) -> xr.Dataset:
     with located(f"procedure {unit.mp!r} on operating model {unit.om!r}"):
-        journal = run_loop(history, procedure, years, at_age)
-    return journal.assign_attrs(first_projection_year=history.years[-1] + 1)
+        tracking = run_loop(history, procedure, years, at_age)
+    return tracking.assign_attrs(first_projection_year=history.years[-1] + 1)

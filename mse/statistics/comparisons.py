@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.arithmetic.compiled import Floats
+from mse.numerics.compiled import Floats
 from mse.statistics.scores import Scoreboard, Scores
 from mse.statistics.statistic import sign_of
 

@@ -1,6 +1,5 @@
 """What a run is judged by: statistics, periods and goals, as stored or as asked for."""
 
-import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import islice
@@ -9,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 from mse.errors import InputError, located, unknown_name
 from mse.statistics.catalogue import BUILT_IN, KEY
 from mse.statistics.periods import Period, as_period, usual_periods
-from mse.statistics.source import LIMIT, Source
-from mse.statistics.statistic import Statistic, StoredStatistic, definition_of, sign_of
+from mse.statistics.source import Source
+from mse.statistics.statistic import Statistic, StoredStatistic, sign_of
 
 if TYPE_CHECKING:
-    from mse.runs.experiment import Experiment
+    pass
 
 STORED_PREFIX = "statistic_"
 MOST_CRITERIA = 1000
@@ -119,15 +118,3 @@ def _chosen(kind: str, wanted: Any, known: dict[str, Any], convert: Any) -> dict
     if not chosen:
         raise InputError(f"give at least one {kind}")
     return chosen
-
-
-def criteria_as_text(experiment: "Experiment") -> str:
-    """What the results must hold for `criteria_of`."""
-    statistics = {
-        name: {field: getattr(item, field) for field in Statistic.model_fields}
-        | {"description": definition_of(item) or name}
-        for name, item in experiment.statistics.items()
-    }
-    periods = {name: period.parameters for name, period in experiment.periods.items()}
-    stored = {"statistics": statistics, "periods": periods, "goals": experiment.goals}
-    return json.dumps({**stored, LIMIT: experiment.ssb_limit, "years": experiment.years})

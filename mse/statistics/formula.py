@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
 from mse.errors import InputError, unknown_name
+from mse.numerics.compiled import Floats
 
 # A solver meets its target to about 1e-9, and F = F_MSY must not count as overfishing for that.
 _EQUAL_WITHIN = 1e-8

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
+from mse.numerics.compiled import Floats
 from mse.statistics.criteria import Criteria
 from mse.statistics.source import Block, Source
 from mse.statistics.spread import drawn_iterations

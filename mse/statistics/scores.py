@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
+from mse.numerics.compiled import Floats
 from mse.statistics.criteria import Criteria
 from mse.statistics.outcomes import Outcomes, outcomes_of
 from mse.statistics.source import Source

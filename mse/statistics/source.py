@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats
 from mse.errors import InputError, located, unknown_name
+from mse.numerics.compiled import Floats
 from mse.statistics.formula import Term, parse
 
 LIMIT = "ssb_limit"
@@ -159,3 +159,9 @@ class Block:
 def finite(values: Floats) -> Floats:
     infinite = np.isinf(values)
     return np.where(infinite, np.nan, values) if infinite.any() else values
+
+
+def procedures_in(data: xr.Dataset) -> dict[str, list[dict[str, Any]]]:
+    """For each procedure and each stock that has its own, its parts as text and its shape."""
+    stored = json.loads(data.attrs.get("procedures", "{}"))
+    return {name: stored.get(name, []) for name in data["mp"].values.tolist()}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.arithmetic.compiled import Floats
+from mse.numerics.compiled import Floats
 from mse.statistics.catalogue import BUILT_IN
 from mse.statistics.criteria import Criteria
 from mse.statistics.formula import mean_over_years
@@ -18,22 +18,21 @@ LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 _MOST_ITERATIONS, _MOST_SIMULATIONS = 2000, 40_000
 QUADRANTS = ("green", "yellow", "orange", "red")
 # From Okabe and Ito's palette, and of four clearly different lightnesses.
-KOBE_COLOURS = ("#009E73", "#F0E442", "#E69F00", "#B2380B")
 
 
-class Series(NamedTuple):
+class PlottedSeries(NamedTuple):
     formula: str
     label: str
     reference: float | None = None
 
 
 SERIES = {
-    "ssb_ssbmsy": Series("ssb / ssb_msy", "SSB / SSBmsy", 1.0),
-    "catch": Series("catch", "Catch (t)"),
-    "f_fmsy": Series("fbar / f_msy", "F / Fmsy", 1.0),
-    "ssb": Series("ssb", "SSB (t)"),
-    "f": Series("fbar", "F (per year)"),
-    "recruits": Series("recruits", "Recruits (thousands)"),
+    "ssb_ssbmsy": PlottedSeries("ssb / ssb_msy", "SSB / SSBmsy", 1.0),
+    "catch": PlottedSeries("catch", "Catch (t)"),
+    "f_fmsy": PlottedSeries("fbar / f_msy", "F / Fmsy", 1.0),
+    "ssb": PlottedSeries("ssb", "SSB (t)"),
+    "f": PlottedSeries("fbar", "F (per year)"),
+    "recruits": PlottedSeries("recruits", "Recruits (thousands)"),
 }
 
 

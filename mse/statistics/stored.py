@@ -15,7 +15,7 @@ from mse.statistics.statistic import Statistic
 from mse.statistics.values import values_by_iteration
 
 if TYPE_CHECKING:
-    from mse.runs.experiment import Experiment
+    pass
 
 
 def with_own_statistics(data: xr.Dataset, statistics: Mapping[str, Statistic]) -> xr.Dataset:
@@ -40,19 +40,6 @@ def append_own_statistics(path: Path, statistics: Mapping[str, Statistic]) -> No
         sizes = {dim: {**source.data.sizes, **periods.sizes}[dim] for dim in _dims(source)}
         names, attrs = [STORED_PREFIX + name for name in own], _attrs(source, criteria)
         _fill({n: file.variable(n, np.float64, sizes, attrs) for n in names}, source, criteria)
-
-
-def try_criteria(experiment: "Experiment", rehearsed: xr.Dataset) -> None:
-    """Compute the experiment's own statistics on a rehearsal, so that mistakes show at once."""
-    last = int(rehearsed["first_projection_year"].max()) + experiment.years - 1
-    years = np.arange(int(rehearsed["year"][0]), last + 1)
-    source = Source(rehearsed.reindex(year=years, method="ffill"))
-    if "ssb_limit" in experiment.model_fields_set:
-        source.require("ssb_limit")
-    if goals := experiment.goals.keys() - experiment.statistics.keys():
-        criteria_of(source, sorted(goals))
-    criteria = criteria_of(source, experiment.statistics or "catch")
-    values_by_iteration(source.blocks(0, 0, 0), criteria)
 
 
 def _without_formula(statistics: Mapping[str, Statistic]) -> dict[str, Statistic]:

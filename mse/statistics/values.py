@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats
 from mse.errors import ComponentError, InputError, located
+from mse.numerics.compiled import Floats
 from mse.statistics.criteria import STORED_PREFIX, Criteria
 from mse.statistics.formula import mean_over_years
 from mse.statistics.source import Block, finite

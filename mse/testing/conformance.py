@@ -16,8 +16,8 @@ from mse.components.procedure import Procedure
 from mse.components.roles import ObservationModel, OperatingModel
 from mse.errors import ComponentError, InputError
 from mse.limits import MOST_YEARS, require_count
-from mse.loop.closed_loop import run_loop
 from mse.loop.history import simulate_history
+from mse.loop.simulation import run_loop
 from mse.runs.fingerprint import digest_of
 from mse.runs.packing import packed
 from mse.testing.setting import role_of, setting_for
@@ -63,12 +63,13 @@ def check_component(
         )
         with _explained(name):
             history = simulate_history(scenario, 1, iters)
-            journal = run_loop(history, placed, years)
+            tracking = run_loop(history, placed, years)
         with _sendable():
             packed(
-                [seat.memory for seat in (history.model, *history.observers.values())], "its memory"
+                [bound.memory for bound in (history.model, *history.observers.values())],
+                "its memory",
             )
-        return {**returned, **{f"the stored {n}": journal[n] for n in journal.data_vars}}
+        return {**returned, **{f"the stored {n}": tracking[n] for n in tracking.data_vars}}
 
     block = outcome(component, _BLOCK)
     if describe(component) != before:

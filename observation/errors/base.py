@@ -5,11 +5,11 @@ from abc import abstractmethod
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ratio
 from mse.components.base import Component
 from mse.components.information import Truth
 from mse.components.step import Step
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ratio
 from mse.quantities.labels import labelled_dataset, labels_of, plain, variable
 from mse.quantities.stock import SLOT_UNITS
 from observation.fish.detail import tonnes_of

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, PositiveFloat, model_validator
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum, ratio
 from mse.components.information import Truth
 from mse.components.parameters import Fraction, NonNegative, values_in
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum, ratio
 from mse.quantities.labels import labels_of
 from observation.errors.base import StockError, at_age, axes_of, catch_of, with_catch
 from observation.fish.detail import Detail, Names, Seasons, parts_of

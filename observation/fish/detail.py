@@ -6,13 +6,13 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from mse.arithmetic.baranov import mean_survival
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum
 from mse.components.information import Truth
 from mse.components.parameters import Value, values_in
 from mse.components.step import Step
+from mse.equations.baranov import mean_survival
 from mse.errors import InputError, unknown_name
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum
 from mse.quantities.labels import labels_of, plain
 
 Names = Annotated[tuple[str, ...], Field(min_length=1)]

@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import PlainValidator
 from scipy.special import ndtr
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ratio
 from mse.components.base import Component
 from mse.components.parameters import NonNegative, Parameter, Positive
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ratio
 from observation.fish.detail import Detail
 
 # In cm. A floor on the spread lets fish that all have one length go through the same equations.

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator
 
-from mse.arithmetic.compiled import Floats, kernel, kernel_input
-from mse.arithmetic.sums import ratio
 from mse.components.parameters import Value, between, values_in
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.numerics.compiled import Floats, kernel, kernel_input
+from mse.numerics.sums import ratio
 
 
 def _whole(size: Value) -> Value:

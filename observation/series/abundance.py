@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, model_validator
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum, ratio
 from mse.components.information import Truth
 from mse.components.parameters import NonNegative, Range, Value, values_in
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum, ratio
 from mse.quantities.labels import labelled, labels_of, span
 from observation.fish.detail import Detail, Names, Season, Seasons, tonnes_of
 from observation.series.index import Index

@@ -11,7 +11,6 @@ import xarray as xr
 from numpy.typing import NDArray
 from pydantic import Field, PlainValidator, model_validator
 
-from mse.arithmetic.compiled import Floats
 from mse.components.base import Component
 from mse.components.information import LazyQuantities, Truth
 from mse.components.parameters import Fraction, Value, values_in
@@ -19,6 +18,7 @@ from mse.components.step import Step
 from mse.errors import InputError
 from mse.formats.notes import warn
 from mse.limits import LAST_YEAR, CalendarYear, YearCount
+from mse.numerics.compiled import Floats
 from mse.quantities.construct import checked, quantity, require_within
 from mse.quantities.labels import aligned, labelled, labels_of, read_only
 from observation.noise.lognormal import Axes, is_zero

@@ -5,15 +5,15 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum, ratio
+from mse.components.base import refuse_unused
 from mse.components.information import Truth
 from mse.components.parameters import NonNegative, Positive, Value, between
 from mse.components.step import Step
-from mse.components.unused import refuse_unused
 from mse.errors import InputError
 from mse.formats.notes import warn
 from mse.limits import CalendarYear
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum, ratio
 from observation.noise.lognormal import (
     Correlation,
     is_zero,

@@ -7,13 +7,13 @@ import xarray as xr
 from pydantic import AfterValidator, Field, NonNegativeFloat, model_validator
 from scipy.special import ndtr
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum, ratio
+from mse.components.base import refuse_unused
 from mse.components.information import Truth
 from mse.components.parameters import NonNegative
 from mse.components.step import Step
-from mse.components.unused import refuse_unused
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum, ratio
 from mse.quantities.labels import labelled
 from mse.quantities.units import FRACTION
 from observation.fish.detail import Detail, Names, Seasons

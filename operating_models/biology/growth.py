@@ -4,9 +4,9 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
 from mse.components.base import Component
 from mse.components.parameters import Parameter, Positive, Value, between
+from mse.numerics.compiled import Floats
 
 
 class VonBertalanffy(Component):

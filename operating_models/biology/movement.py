@@ -6,14 +6,14 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mse.arithmetic.compiled import Floats
 from mse.components.base import Component
 from mse.components.parameters import Fraction
 from mse.errors import InputError
 from mse.formats.concerns import Concern, warn_once
 from mse.limits import MOST_YEARS
-from operating_models.engine.structure import Structure
+from mse.numerics.compiled import Floats
 from operating_models.parameters.shares import require_known, require_whole, spread
+from operating_models.parameters.structure import Structure
 
 
 class Movement(Component):

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import PlainValidator
 
-from mse.arithmetic.compiled import Floats
 from mse.components.base import Component
 from mse.components.parameters import Parameter, Positive, Value, between
+from mse.numerics.compiled import Floats
 
 
 class Ogive(Component):

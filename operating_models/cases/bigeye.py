@@ -12,8 +12,8 @@ from mse.quantities.construct import quantity
 from operating_models.biology.movement import Mixing
 from operating_models.engine.equilibrium import unfished_per_recruit
 from operating_models.engine.year import Year
-from operating_models.models.age_structured import AgeStructured
-from operating_models.models.fleet import Fleet
+from operating_models.models.age_structured.fleets import Fleet
+from operating_models.models.age_structured.model import AgeStructured
 from operating_models.parameters.overrides import require_in_effect
 from operating_models.recruitment.curves import BevertonHolt
 from operating_models.recruitment.deviances import LognormalDeviances

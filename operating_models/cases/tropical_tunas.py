@@ -12,8 +12,8 @@ from mse.quantities.construct import quantity
 from operating_models.cases.bigeye import YEARS, bigeye
 from operating_models.mixed.fishery import MixedFishery
 from operating_models.mixed.stopping import FIRST
-from operating_models.models.age_structured import AgeStructured
-from operating_models.models.fleet import Fleet
+from operating_models.models.age_structured.fleets import Fleet
+from operating_models.models.age_structured.model import AgeStructured
 from operating_models.parameters.overrides import require_in_effect
 from operating_models.recruitment.curves import BevertonHolt
 from operating_models.recruitment.deviances import LognormalDeviances

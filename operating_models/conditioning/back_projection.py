@@ -3,11 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.baranov import mean_survival, next_year
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_mean, ordered_sum, ratio
+from mse.equations.baranov import mean_survival, next_year
 from mse.errors import InputError
 from mse.limits import MOST_YEARS, require_count
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_mean, ordered_sum, ratio
 from mse.quantities import averages, derived
 from mse.quantities.construct import checked, require_consecutive, require_within
 from mse.quantities.labels import aligned, labelled, plain, span

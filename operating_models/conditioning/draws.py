@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtri
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ratio
-from mse.loop.random import RandomStreams
+from mse.components.random import RandomStreams
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ratio
 from operating_models.conditioning.likelihood import Likelihood
 from operating_models.conditioning.optimum import CONDITION_SD, Optimum
 

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats
 from mse.errors import InputError
 from mse.formats.notes import warn
 from mse.limits import MOST_SEED, require_count
+from mse.numerics.compiled import Floats
 from mse.quantities.labels import labelled
 from operating_models.conditioning.draws import draw
 from operating_models.conditioning.indices import AbundanceIndex
 from operating_models.conditioning.likelihood import Likelihood
 from operating_models.conditioning.optimum import LARGEST_SD, LEAST_SD, Optimum, find_optimum
 from operating_models.conditioning.unknowns import SIGMA, Unknowns
-from operating_models.models.age_structured import AgeStructured
+from operating_models.models.age_structured.model import AgeStructured
 from operating_models.models.standalone import outside_the_loop
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from pydantic import NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum, ratio
 from mse.components.base import Component
 from mse.components.parameters import NonNegative
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum, ratio
 from mse.quantities.construct import checked, quantity, require_within
 from mse.quantities.labels import first_cell
 from mse.quantities.units import in_evident_units

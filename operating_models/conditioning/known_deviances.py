@@ -5,8 +5,8 @@ from contextlib import suppress
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.arithmetic.compiled import Floats
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
 from operating_models.models.standalone import outside_the_loop
 from operating_models.recruitment.deviances import (
     Deviances,

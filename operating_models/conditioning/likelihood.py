@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum
 from mse.components.parameters import values_in
 from mse.errors import InputError, located
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum
 from mse.quantities.labels import span
 from operating_models.conditioning.indices import AbundanceIndex
 from operating_models.conditioning.unknowns import Unknowns
 from operating_models.engine.year import stacked
-from operating_models.models.history import Past, simulate_past
+from operating_models.models.age_structured.history import SimulatedHistory, simulate_history
 from operating_models.models.standalone import outside_the_loop
 from operating_models.parameters.shares import require_known
 
@@ -61,9 +61,11 @@ class Likelihood:
         self.conditioned = slice(self.deviances.stop, self.deviances.stop + len(conditions))
         self.weights = dict.fromkeys(indices, 1.0)
 
-    def past(self, x: Floats) -> Past:
+    def past(self, x: Floats) -> SimulatedHistory:
         step, _ = outside_the_loop(x.shape[1], 1)
-        return simulate_past(self.unknowns.model_at(x, self.unknowns.sigma), step, with_twin=False)
+        return simulate_history(
+            self.unknowns.model_at(x, self.unknowns.sigma), step, with_twin=False
+        )
 
     def weigh(self, x: Floats) -> None:
         """Set the weights from the yields at `x`: each index's fleet and years, over the total."""
@@ -78,7 +80,7 @@ class Likelihood:
                 raise InputError(f"index {name!r} needs a weight, as its fleet has no yield")
             self.weights[name] = float(own / yields.sum())
 
-    def fitted(self, name: str, past: Past, x: Floats, years: Floats) -> Floats:
+    def fitted(self, name: str, past: SimulatedHistory, x: Floats, years: Floats) -> Floats:
         """An index by [year, iter]."""
         index, scales = self.indices[name], self.unknowns.scales
         expected = stacked([index._expected(past.years[y - self._first]) for y in years])

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.arithmetic.compiled import Floats
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
 from operating_models.conditioning.likelihood import Likelihood, Spread
 
 CONDITION_SD = 3e-3

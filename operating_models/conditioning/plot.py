@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mse.plots.style import COLOURS, draw_bands, new_figure, plain_text
+from mse.quantities.colours import COLOURS
+from mse.quantities.style import draw_bands, new_figure, plain_text
 from operating_models.conditioning.fit import Conditioning
 
 _HISTORY = {

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
 from mse.components.base import iterations_of
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
 from mse.quantities.labels import labelled
 from operating_models.conditioning.known_deviances import known_factors
-from operating_models.models.age_structured import AgeStructured
+from operating_models.models.age_structured.model import AgeStructured
 from operating_models.parameters.adjustable import adjustables
 from operating_models.parameters.shares import require_known
 from operating_models.recruitment.deviances import GivenDeviances, LognormalDeviances

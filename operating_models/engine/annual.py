@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum, ratio
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum, ratio
 from operating_models.engine.rates import Rates
 from operating_models.engine.year import Year, mean_at_age, stacked
 

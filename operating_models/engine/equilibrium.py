@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum
 from operating_models.engine.rates import Rates
 from operating_models.engine.year import State, Year, simulate_year
 

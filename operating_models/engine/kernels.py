@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.arithmetic.baranov import survival_and_mean
-from mse.arithmetic.compiled import Floats, kernel, kernel_input
-from mse.arithmetic.elementary import exp, log, minimum
-from mse.arithmetic.lanes import ALL, WIDTH, in_every_lane, lanes_from, where
+from mse.equations.baranov import survival_and_mean
+from mse.numerics.compiled import Floats, kernel, kernel_input
+from mse.numerics.elementary import exp, log, minimum
+from mse.numerics.lanes import ALL, WIDTH, in_every_lane, lanes_from, where
 
 # A pulse of fishing can take nearly all the fish, but F must stay finite.
 _LARGEST_PULSE = 0.9999

@@ -9,15 +9,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mse.arithmetic.compiled import Floats, kernel_input
-from mse.arithmetic.sums import ordered_sum
 from mse.caching import cached_property
 from mse.components.parameters import Value
 from mse.errors import InputError
+from mse.numerics.compiled import Floats, kernel_input
+from mse.numerics.sums import ordered_sum
 from mse.quantities.construct import require_consecutive
 from mse.quantities.labels import aligned, labels_of
 from operating_models.engine import kernels
-from operating_models.engine.structure import Structure
+from operating_models.parameters.structure import Structure
 
 Kept = TypeVar("Kept")
 

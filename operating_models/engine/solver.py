@@ -5,9 +5,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats, kernel, kernel_input
-from mse.arithmetic.elementary import exp, log, maximum, minimum
-from mse.arithmetic.lanes import ALL, WIDTH, any_lane, in_every_lane, lanes_from, where
+from mse.numerics.compiled import Floats, kernel, kernel_input
+from mse.numerics.elementary import exp, log, maximum, minimum
+from mse.numerics.lanes import ALL, WIDTH, any_lane, in_every_lane, lanes_from, where
 
 _TOLERANCE = 1e-11
 _MOST_TRIALS = 200

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.arithmetic.baranov import multiplier_for_catch
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum, ratio
+from mse.equations.baranov import multiplier_for_catch
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum, ratio
 from operating_models.engine.rates import Rates
 from operating_models.engine.solver import solve_multipliers
 from operating_models.engine.year import Year

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_mean, ordered_sum, ratio
 from mse.caching import cached_property
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_mean, ordered_sum, ratio
 from operating_models.engine import kernels
 from operating_models.engine.rates import Rates
 from operating_models.engine.solver import solve_multipliers

@@ -7,36 +7,37 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from mse.errors import InputError
+from mse.numerics.maximum import maximise
 from mse.quantities.labels import labelled_dataset, variable
 from mse.quantities.units import RATE
 from operating_models.engine.year import stacked
+from operating_models.equilibrium.equilibrium import Equilibrium
 from operating_models.equilibrium.points import UNITS
-from operating_models.equilibrium.search import maximise
-from operating_models.equilibrium.sustained import Sustained
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def equilibrium_curves(sustained: Sustained, fbar: ArrayLike | None) -> xr.Dataset:
+def equilibrium_curves(equilibrium: Equilibrium, fbar: ArrayLike | None) -> xr.Dataset:
     if fbar is None:
-        best = maximise(sustained.yields, sustained.most_effort)
-        widest = np.minimum(4 * best, sustained.most_effort)[None]
-        fbar = np.linspace(0, np.median(sustained.per_recruit(widest, "fbar")), 61)
+        best = maximise(equilibrium.yields, equilibrium.most_effort)
+        widest = np.minimum(4 * best, equilibrium.most_effort)[None]
+        fbar = np.linspace(0, np.median(equilibrium.per_recruit(widest, "fbar")), 61)
     levels = np.atleast_1d(np.asarray(fbar, dtype=np.float64))
     if levels.ndim > 1 or not levels.size or not (np.isfinite(levels) & (levels >= 0)).all():
         raise InputError(f"fbar must be a list of numbers that are at least 0, not {fbar}")
-    totals = sustained.totals(stacked([sustained.effort_for_fbar(level) for level in levels]))
+    totals = equilibrium.totals(stacked([equilibrium.effort_for_fbar(level) for level in levels]))
     totals["discards"] = totals["catch"] - totals["landings"]
     del totals["fbar"]
     variables = {n: variable(values, ("fbar", "iter"), UNITS[n]) for n, values in totals.items()}
-    curves = labelled_dataset(variables, {}, fbar=levels, iter=sustained.iters)
+    curves = labelled_dataset(variables, {}, fbar=levels, iter=equilibrium.iters)
     return curves.assign_coords(fbar=("fbar", levels, {"units": RATE}))
 
 
 def plot_curves(curves: xr.Dataset, points: xr.Dataset, counted: str) -> "Figure":
     """Medians over iterations with 90% bands, and a line at each reference F."""
-    from mse.plots.style import COLOURS, new_figure
+    from mse.quantities.colours import COLOURS
+    from mse.quantities.style import new_figure
 
     panels = {
         counted: f"{counted.capitalize()} (t)",

@@ -6,15 +6,15 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ratio
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
+from mse.numerics.maximum import maximise
+from mse.numerics.sums import ratio
 from mse.quantities.labels import labelled_dataset, variable
 from mse.quantities.stock import SLOT_UNITS
 from mse.quantities.units import FRACTION
 from operating_models.engine.year import stacked
-from operating_models.equilibrium.search import maximise
-from operating_models.equilibrium.sustained import Sustained
+from operating_models.equilibrium.equilibrium import Equilibrium
 
 UNITS = {**SLOT_UNITS, "effort": FRACTION, "spr": "kg", "ypr": "kg"}
 
@@ -32,15 +32,15 @@ def checked_point(name: str) -> str:
     return name
 
 
-def reference_points(sustained: Sustained, extra: Iterable[str] = ()) -> xr.Dataset:
+def reference_points(equilibrium: Equilibrium, extra: Iterable[str] = ()) -> xr.Dataset:
     """Unfished and MSY values, and those at each `extra` point; NaN if `max_f` cannot reach it."""
-    efforts = {"0": np.zeros(1), "msy": maximise(sustained.yields, sustained.most_effort)}
+    efforts = {"0": np.zeros(1), "msy": maximise(equilibrium.yields, equilibrium.most_effort)}
     for name in extra:
         if spr := _SPR.fullmatch(name):
-            efforts[name[2:]] = sustained.effort_for_spr(np.array([int(spr[1]) / 100]))
+            efforts[name[2:]] = equilibrium.effort_for_spr(np.array([int(spr[1]) / 100]))
         else:
-            efforts[name[2:]] = _EFFORT_AT[name](sustained)
-    totals = sustained.totals(stacked(list(efforts.values())))
+            efforts[name[2:]] = _EFFORT_AT[name](equilibrium)
+    totals = equilibrium.totals(stacked(list(efforts.values())))
     if not (totals["recruits"][0] > 0).all():
         raise InputError(
             "recruitment cannot replace the stock even without fishing; check the curve's "
@@ -48,44 +48,44 @@ def reference_points(sustained: Sustained, extra: Iterable[str] = ()) -> xr.Data
         )
     if not (totals["ypr"][1] > 0).all():
         raise InputError(
-            f"the reference effort gives no {sustained.counted}, so there is nothing for advice "
+            f"the reference effort gives no {equilibrium.counted}, so there is nothing for advice "
             "to scale; give some fleet effort in the first year after the history"
         )
     cells = {"r0": ("recruits", 0), "ssb0": ("ssb", 0), "biomass0": ("biomass", 0)}
-    cells["msy"] = (sustained.counted, 1)
+    cells["msy"] = (equilibrium.counted, 1)
     for row, point in list(enumerate(efforts))[1:]:
         cells |= {f"{prefix}_{point}": (total, row) for prefix, total in _PREFIXES.items()}
     variables = {
         name: variable(totals[total][row], ("iter",), UNITS[total])
         for name, (total, row) in cells.items()
     }
-    return labelled_dataset(variables, {}, iter=sustained.iters)
+    return labelled_dataset(variables, {}, iter=equilibrium.iters)
 
 
-def _where_slope_is(sustained: Sustained, share: float) -> Floats:
+def _where_slope_is(equilibrium: Equilibrium, share: float) -> Floats:
     """The effort at which yield per recruit rises with F at this share of its first slope."""
-    most, names = sustained.most_effort, (sustained.counted, "fbar")
-    near, further = ratio(*sustained.per_recruit(np.array([[1e-6], [2e-6]]) * most, *names))
+    most, names = equilibrium.most_effort, (equilibrium.counted, "fbar")
+    near, further = ratio(*equilibrium.per_recruit(np.array([[1e-6], [2e-6]]) * most, *names))
     slope = share * (2 * near - further)
 
     def gain(efforts: Floats) -> Floats:
-        ypr, fbar = sustained.per_recruit(efforts, *names)
+        ypr, fbar = equilibrium.per_recruit(efforts, *names)
         return ypr - slope * fbar
 
     effort = maximise(gain, most)
     return np.where(effort < most * (1 - 1e-6), effort, np.nan)
 
 
-def _crash(sustained: Sustained) -> Floats:
+def _crash(equilibrium: Equilibrium) -> Floats:
     """Where spawners per recruit fall to the inverse of the curve's slope at the origin."""
-    (unfished,) = sustained.per_recruit(np.zeros((1, 1)), "ssb")
-    recruits = sustained.curve.recruits(np.array([_FEW_SPAWNERS]), sustained.unfished_spr)
+    (unfished,) = equilibrium.per_recruit(np.zeros((1, 1)), "ssb")
+    recruits = equilibrium.curve.recruits(np.array([_FEW_SPAWNERS]), equilibrium.unfished_spr)
     share = np.minimum(ratio(_FEW_SPAWNERS, recruits * unfished[0], 1.0), 1.0)
-    return np.where(share > 1e-8, sustained.effort_for_spr(share), np.nan)
+    return np.where(share > 1e-8, equilibrium.effort_for_spr(share), np.nan)
 
 
 _EFFORT_AT = {
-    "f_01": lambda sustained: _where_slope_is(sustained, 0.1),
-    "f_max": lambda sustained: _where_slope_is(sustained, 0.0),
+    "f_01": lambda equilibrium: _where_slope_is(equilibrium, 0.1),
+    "f_max": lambda equilibrium: _where_slope_is(equilibrium, 0.0),
     "f_crash": _crash,
 }

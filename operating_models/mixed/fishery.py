@@ -71,7 +71,7 @@ class MixedFishery(OperatingModel):
                 )
         effort, years, capped = fish_together(quotas, rules)
         for name, quota in quotas.items():
-            lived = quota.population.lived(years[name], quota.deviance)
+            lived = quota.population.finish_year(years[name], quota.deviance)
             truths[name], step.memory[name]["population"] = lived
         outcomes = [quota.outcome(years[name], effort) for name, quota in quotas.items()]
         for flag in outcomes[0]:

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats, kernel_input
-from mse.arithmetic.sums import ordered_sum, ratio
 from mse.components.advice import Advice
 from mse.components.step import Step
 from mse.errors import InputError, located
+from mse.numerics.compiled import Floats, kernel_input
+from mse.numerics.sums import ordered_sum, ratio
 from mse.quantities.labels import aligned
+from operating_models.engine.advice import FISH, targets_of
+from operating_models.engine.population import Population
 from operating_models.engine.solver import solve_multipliers
 from operating_models.engine.targets import Controls
 from operating_models.engine.year import Year, stacked
-from operating_models.models.following import FISH, targets_of
-from operating_models.models.population import Population
 
 FIRST, LAST = "first quota", "last quota"
 

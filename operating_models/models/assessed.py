@@ -9,15 +9,15 @@ import xarray as xr
 from numpy.typing import NDArray
 from pydantic import model_validator
 
-from mse.arithmetic.baranov import next_year
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum, ratio
 from mse.components.information import LazyQuantities, Truth
 from mse.components.parameters import Range, StockInput
 from mse.components.step import Step
+from mse.equations.baranov import next_year
 from mse.errors import InputError
 from mse.formats.concerns import Concern
 from mse.limits import Lag, YearCount
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum, ratio
 from mse.quantities import averages
 from mse.quantities.averages import DISCARDING, Years
 from mse.quantities.construct import require_within
@@ -33,11 +33,11 @@ from mse.quantities.labels import (
 from mse.quantities.stock import SLOT_UNITS, fbar_ages_of, require_slots, with_fbar_ages
 from mse.quantities.units import BIOMASS, FRACTION
 from operating_models.engine.equilibrium import unfished_per_recruit
+from operating_models.engine.population import Population
 from operating_models.engine.rates import Dynamics
-from operating_models.engine.structure import Structure
 from operating_models.engine.year import State, recruits_that_spawn, stacked
 from operating_models.models.base import EngineModel
-from operating_models.models.population import Population
+from operating_models.parameters.structure import Structure
 from operating_models.recruitment.curves import StockRecruit
 from operating_models.recruitment.deviances import Deviances, GivenDeviances
 
@@ -174,7 +174,7 @@ class AssessedStock(EngineModel):
             dynamics = Dynamics(dynamics.structure, dynamics.iters, rates)
         return super()._in_reference_year(dataclasses.replace(population, dynamics=dynamics))
 
-    def _lived_history(self, step: Step) -> tuple[Truth, Population]:
+    def _simulate_history(self, step: Step) -> tuple[Truth, Population]:
         past = self._past
         structure = Structure(
             ages=tuple(labels_of(past, "age").tolist()),

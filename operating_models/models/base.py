@@ -20,11 +20,11 @@ from mse.formats.concerns import Concern, warn_once
 from mse.formats.stock_checks import stock_concerns
 from mse.limits import CalendarYear
 from mse.quantities.labels import plain
+from operating_models.engine.advice import fish_to_advice
+from operating_models.engine.population import Population
 from operating_models.equilibrium.curves import equilibrium_curves, plot_curves
+from operating_models.equilibrium.equilibrium import Equilibrium, Yield
 from operating_models.equilibrium.points import checked_point, reference_points
-from operating_models.equilibrium.sustained import Sustained, Yield
-from operating_models.models.following import follow
-from operating_models.models.population import Population
 from operating_models.models.standalone import outside_the_loop
 from operating_models.projection.forward import project
 from operating_models.projection.target import Target
@@ -57,35 +57,35 @@ class EngineModel(OperatingModel):
             warn_once(concern)
 
     @abstractmethod
-    def _lived_history(self, step: Step) -> tuple[Truth, Population]:
+    def _simulate_history(self, step: Step) -> tuple[Truth, Population]:
         """The historical years, and the population on 1 January of the year after them."""
 
     def history(self, step: Step) -> Truth:
-        truth, population = self._lived_history(step)
+        truth, population = self._simulate_history(step)
         step.memory["population"] = population
-        points = reference_points(self._sustained(population), self.extra_points)
+        points = reference_points(self._equilibrium(population), self.extra_points)
         return dataclasses.replace(truth, reference_points=points)
 
     def advance(self, advice: Advice, step: Step) -> Truth:
         population: Population = step.memory["population"]
         deviance = population.deviance(step)
-        fished = follow(advice, population, population.simulator(deviance), self.max_f)
+        fished = fish_to_advice(advice, population, population.simulator(deviance), self.max_f)
         step.flag("f_capped", fished.capped)
         step.flag("catch_shortfall" if advice.kind == "catch" else "target_missed", fished.missed)
-        truth, step.memory["population"] = population.lived(fished.year, deviance)
+        truth, step.memory["population"] = population.finish_year(fished.year, deviance)
         return truth
 
     def hindcast(self, *, iters: int | None = None, seed: int = 1) -> xr.Dataset:
         """The historical years as a stock."""
         step, (model,) = outside_the_loop(iters, seed, self)
-        return model._lived_history(step)[0].stock
+        return model._simulate_history(step)[0].stock
 
     def reference_points(self, *extra: str, iters: int | None = None, seed: int = 1) -> xr.Dataset:
         """The unfished and MSY reference points, with any `extra` ones, as in `extra_points`."""
         names = [*self.extra_points, *map(checked_point, extra)]
         step, (model,) = outside_the_loop(iters, seed, self)
-        truth, step.memory["population"] = model._lived_history(step)
-        points = reference_points(self._sustained(step.memory["population"]), names)
+        truth, step.memory["population"] = model._simulate_history(step)
+        points = reference_points(self._equilibrium(step.memory["population"]), names)
         following = None
         with suppress(InputError):
             following = self._trial_year(last_f(truth, step.iters), step)
@@ -98,7 +98,7 @@ class EngineModel(OperatingModel):
         self, fbar: ArrayLike | None = None, *, iters: int | None = None, seed: int = 1
     ) -> xr.Dataset:
         """Long-run totals, and `spr` and `ypr` per recruit, by mean F. NaN beyond `max_f`."""
-        return equilibrium_curves(self._sustained_alone(iters, seed), fbar)
+        return equilibrium_curves(self._equilibrium_alone(iters, seed), fbar)
 
     def plot_equilibrium(
         self, *extra: str, fbar: ArrayLike | None = None, iters: int | None = None, seed: int = 1
@@ -117,7 +117,7 @@ class EngineModel(OperatingModel):
         if wrong := [type(target).__name__ for target in targets if not isinstance(target, Target)]:
             raise InputError(f"a projection takes Target objects, not {wrong[0]}")
         step, (model, *cut) = outside_the_loop(iters, seed, self, *targets)
-        past, population = model._lived_history(step)
+        past, population = model._simulate_history(step)
         return project(past, population, cut, years, self.max_f, step)
 
     def _input_concerns(self) -> list[Concern]:
@@ -128,23 +128,23 @@ class EngineModel(OperatingModel):
     def _concerns(self, truth: Truth, step: Step) -> list[Concern]:
         points, at_cap = truth.reference_points, np.zeros(1, bool)
         if points is not None and "effort_msy" in points and "population" in step.memory:
-            most = self._sustained(step.memory["population"]).most_effort
+            most = self._equilibrium(step.memory["population"]).most_effort
             at_cap = plain(points["effort_msy"], "iter") >= 0.999 * most
         return [*self._input_concerns(), *absurd_msy(points, at_cap)]
 
     def _trial_year(self, advice: Advice, step: Step) -> Truth:
         """With the curve's own recruits, so that chance is not taken for a jump."""
         population, deviance = step.memory["population"], np.ones(1)
-        fished = follow(advice, population, population.simulator(deviance), self.max_f)
-        return population.lived(fished.year, deviance)[0]
+        fished = fish_to_advice(advice, population, population.simulator(deviance), self.max_f)
+        return population.finish_year(fished.year, deviance)[0]
 
     def _in_reference_year(self, population: Population) -> Population:
         year = population.year if self.reference_year is None else self.reference_year
         return dataclasses.replace(population, year=year)
 
-    def _sustained(self, population: Population) -> Sustained:
-        return Sustained(self._in_reference_year(population), self.max_f, self.msy_counts)
+    def _equilibrium(self, population: Population) -> Equilibrium:
+        return Equilibrium(self._in_reference_year(population), self.max_f, self.msy_counts)
 
-    def _sustained_alone(self, iters: int | None, seed: int) -> Sustained:
+    def _equilibrium_alone(self, iters: int | None, seed: int) -> Equilibrium:
         step, (model,) = outside_the_loop(iters, seed, self)
-        return self._sustained(model._lived_history(step)[1])
+        return self._equilibrium(model._simulate_history(step)[1])

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from mse.components.base import Component, for_iterations, iterations_of
+from mse.components.random import RandomStreams
 from mse.components.step import Step
 from mse.limits import MOST_ITERATIONS, MOST_SEED, require_count
-from mse.loop.random import RandomStreams
 
 
 def outside_the_loop(

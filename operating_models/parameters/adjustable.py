@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from mse.arithmetic.compiled import Floats
 from mse.components.base import Component, value_at
 from mse.components.parameters import Value
 from mse.errors import InputError, located
+from mse.numerics.compiled import Floats
 from mse.quantities.labels import labelled
 
 # A factor of about nine million either way.

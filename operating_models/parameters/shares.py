@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats
 from mse.components.parameters import Value, values_in
 from mse.errors import InputError, unknown_name
+from mse.numerics.compiled import Floats
 from mse.quantities.labels import first_cell
 
 _ROUNDING = 1e-6

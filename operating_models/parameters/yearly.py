@@ -7,15 +7,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from mse.arithmetic.compiled import Floats
 from mse.components.base import Component
 from mse.components.parameters import Value, between
 from mse.errors import InputError, located
 from mse.limits import require_years
+from mse.numerics.compiled import Floats
 from mse.quantities.construct import checked, require_consecutive
 from mse.quantities.labels import aligned, labels_of
 from mse.quantities.units import in_standard_units
-from operating_models.engine.structure import Structure
+from operating_models.parameters.structure import Structure
 
 CELL = ("season", "area", "sex", "age")
 

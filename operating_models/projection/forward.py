@@ -7,17 +7,17 @@ from functools import cache, partial
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats, kernel_input
-from mse.arithmetic.sums import ordered_sum
 from mse.components.information import Truth
 from mse.components.step import Step
 from mse.errors import InputError, located
 from mse.limits import LAST_YEAR, require_count, require_room
+from mse.numerics.compiled import Floats, kernel_input
+from mse.numerics.sums import ordered_sum
 from mse.quantities.labels import labels_of, plain
-from operating_models.engine.annals import Annals
+from operating_models.engine.population import Population
 from operating_models.engine.targets import Controls
+from operating_models.engine.truth import AnnualStockBuilder
 from operating_models.engine.year import Year
-from operating_models.models.population import Population
 from operating_models.projection.goals import Goal, goals_by_year, measure, reach, relative_effort
 from operating_models.projection.target import Target
 
@@ -35,7 +35,7 @@ def project(
     goals = goals_by_year(targets, projected, population)
     # Cached, because an SSB target may look a year ahead and each is drawn once.
     deviance = cache(partial(_deviance, population, step))
-    annals = Annals(population.dynamics.structure, projected, step.iters)
+    annual_stock = AnnualStockBuilder(population.dynamics.structure, projected, step.iters)
     missed = np.empty((len(projected), len(step.iters)), dtype=bool)
     referred_to = {goal.relative_to for of_year in goals.values() for goal in of_year}
     kept: dict[int, tuple[Year, Callable[[Year], Year]]] = {}
@@ -59,10 +59,10 @@ def project(
             kept[label] = year, following
         twin = population.unfished_year(deviance(label))
         effort = relative_effort(year.effort, year.rates)
-        annals.add(year, None if twin is None else twin.ssb, effort=effort)
+        annual_stock.add(year, None if twin is None else twin.ssb, effort=effort)
         population = population.after(year, twin)
 
-    return annals.stock(flag_target_missed=missed)
+    return annual_stock.stock(flag_target_missed=missed)
 
 
 def _projected_years(targets: Sequence[Target], years: int | None, first: int) -> range:

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum, ratio
 from mse.errors import InputError, located
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum, ratio
 from mse.quantities.labels import aligned, span
 from mse.quantities.units import BIOMASS, FRACTION, RATE, in_standard_units
 from operating_models.engine import kernels
+from operating_models.engine.population import Population
 from operating_models.engine.rates import Rates
 from operating_models.engine.targets import (
     Controls,
@@ -21,7 +22,6 @@ from operating_models.engine.targets import (
     fish_for_catch,
 )
 from operating_models.engine.year import Year
-from operating_models.models.population import Population
 from operating_models.projection.target import BY_FLEET, Target
 
 _FALLING = ("ssb", "ssb_end", "ssb_next", "biomass_end")

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import PositiveFloat, model_validator
 
-from mse.arithmetic import stock_recruit
-from mse.arithmetic.compiled import Floats
 from mse.components.base import Component
 from mse.components.parameters import NonNegative, Positive, Value, between, values_in
+from mse.equations import stock_recruit
 from mse.errors import InputError
 from mse.formats.concerns import Concern
 from mse.limits import Lag
+from mse.numerics.compiled import Floats
 from mse.quantities.units import BIOMASS, NUMBERS, in_standard_units
 
 Steepness = Annotated[Value, between(0.2, 1, above=True)]

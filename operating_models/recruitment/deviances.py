@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, model_validator
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_mean, ratio
 from mse.components.base import Component
 from mse.components.parameters import NonNegative, Parameter, Value, between, values_in
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.limits import MOST_YEARS, CalendarYear, YearCount
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_mean, ratio
 from mse.quantities.construct import require_consecutive
 from mse.quantities.labels import aligned, labels_of, span
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
 from operating_models.parameters.adjustable import adjustable
 from operating_models.recruitment.curves import (
     BevertonHolt,

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats
 from mse.errors import InputError
 from mse.formats.notes import warn
 from mse.limits import MOST_YEARS, require_count
+from mse.numerics.compiled import Floats
 from mse.quantities import derived
 from mse.quantities.labels import first_cell, plain, span
 from mse.quantities.stock import checked_stock
@@ -60,7 +60,8 @@ class RecruitmentFit:
 
     def plot(self) -> "Figure":
         """The curve among the data, and the residuals by year; medians if there are iterations."""
-        from mse.plots.style import COLOURS, new_figure
+        from mse.quantities.colours import COLOURS
+        from mse.quantities.style import new_figure
 
         data = self.data.median("iter") if "iter" in self.data.dims else self.data
         ssb = np.linspace(0, 1.05 * float(data["ssb"].max()), 200)

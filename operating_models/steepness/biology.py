@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 from scipy.special import expit
 
-from mse.arithmetic.compiled import Floats
 from mse.components.base import Component
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
 
 # McGurk (1986): lighter eggs and larvae follow his Equation 7, heavier fish his Equation 2.
 _LARGEST_DRY_LARVA_G = 0.00504

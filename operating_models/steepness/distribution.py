@@ -7,9 +7,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
-from mse.arithmetic.compiled import Floats
 from mse.errors import InputError
 from mse.limits import require_count
+from mse.numerics.compiled import Floats
 
 _MOST_EDGES, _MOST_COUNTS = 100_000, 250_000_000
 

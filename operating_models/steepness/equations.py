@@ -4,9 +4,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ratio
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ratio
 from operating_models.steepness.biology import Growth, ReproductiveBiology
 
 Form = Literal["production", "age-structured"]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.arithmetic.compiled import Floats
-from mse.loop.random import RandomStreams
+from mse.components.random import RandomStreams
+from mse.numerics.compiled import Floats
 
 
 class Lives(NamedTuple):

@@ -11,8 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from scipy.special import gammaincinv, gammaln
 
-from mse.arithmetic.compiled import Floats
-from mse.plots.style import COLOURS, new_figure, plain_text
+from mse.numerics.compiled import Floats
+from mse.quantities.colours import COLOURS
+from mse.quantities.style import new_figure, plain_text
 from operating_models.steepness.distribution import distribution
 from operating_models.steepness.equations import REPLACEMENT
 

@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from mse.components.random import RandomStreams
 from mse.errors import InputError, unknown_name
 from mse.formats.netcdf_writing import save_dataset
-from mse.loop.random import RandomStreams
 from mse.quantities.construct import quantity
 from operating_models.steepness.distribution import distribution, tails
 from operating_models.steepness.equations import REPLACEMENT

@@ -11,9 +11,9 @@ from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
 
 from mse.components.base import Component
 from mse.components.describe import describe
+from mse.components.random import RandomStreams
 from mse.errors import InputError, located
 from mse.limits import Seed, require_count
-from mse.loop.random import RandomStreams
 from mse.quantities.labels import labelled
 from mse.runs.experiment import Name
 from operating_models.steepness.biology import AverageMortality, Growth, ReproductiveBiology

@@ -16,11 +16,11 @@ from mse.components.step import Step
 from mse.errors import InputError
 from mse.formats.concerns import Concern
 from mse.quantities.labels import read_only
+from operating_models.engine.population import Population
 from operating_models.engine.truth import truth_of
 from operating_models.engine.year import State
-from operating_models.equilibrium.sustained import Yield
+from operating_models.equilibrium.equilibrium import Yield
 from operating_models.models.base import EngineModel
-from operating_models.models.population import Population
 from operating_models.recruitment.deviances import Deviances, GivenDeviances
 from operating_models.stock_synthesis.dynamics import future
 from operating_models.stock_synthesis.dynamics.agreement import replay_results
@@ -32,7 +32,7 @@ from operating_models.stock_synthesis.dynamics.indices import (
     detail_with_indices,
     surveys_of,
 )
-from operating_models.stock_synthesis.dynamics.outlook import Outlook, Start
+from operating_models.stock_synthesis.dynamics.projection_start import ProjectionStart, Start
 from operating_models.stock_synthesis.loading import notes_on, read_ss3, require_fit
 from operating_models.stock_synthesis.msy_check import msy_concerns
 
@@ -94,18 +94,18 @@ class StockSynthesis(EngineModel):
             raise InputError("recruitment is 'forecast', but the run has no forecast")
         if self.sigma_r is not None and self.deviances is not None:
             raise InputError("give either sigma_r or deviances")
-        if not self._outlook.rates["effort"].any():
+        if not self._origin.rates["effort"].any():
             raise InputError("there was no fishing in f_years, so there is no F to scale")
         if "note" not in self.model_fields_set:
             self.__dict__["note"] = "\n".join(
-                [notes_on(self._outlook.fit), *(concern.text for concern in self._input_concerns())]
+                [notes_on(self._origin.fit), *(concern.text for concern in self._input_concerns())]
             )
         return self
 
     @property
     def indices(self) -> tuple[str, ...]:
         """The names that `ModelIndex` can observe."""
-        return tuple(survey.name for survey in surveys_of(self._outlook.fit))
+        return tuple(survey.name for survey in surveys_of(self._origin.fit))
 
     def replay(self) -> xr.Dataset:
         """History and forecast, recomputed from the first year's numbers, the reported F and the
@@ -131,32 +131,32 @@ class StockSynthesis(EngineModel):
 
         return run_scenarios(self, scenarios, years, iters, seed)
 
-    def _lived_history(self, step: Step) -> tuple[Truth, Population]:
-        outlook = self._outlook
-        distinct, positions = np.unique(outlook.replicates_of(step.iters), return_inverse=True)
-        replay = outlook.history(distinct)
+    def _simulate_history(self, step: Step) -> tuple[Truth, Population]:
+        origin = self._origin
+        distinct, positions = np.unique(origin.replicates_of(step.iters), return_inverse=True)
+        replay = origin.history(distinct)
         first, spread = int(replay.labels[0]), partial(_spread, positions, step.iters)
         truth = truth_of(replay.years, first, replay.iters, [year.ssb for year in replay.unfished])
-        surveys = surveys_of(outlook.fit, distinct)
+        surveys = surveys_of(origin.fit, distinct)
         recipes = detail_with_indices(truth, surveys, replay.years, first, replay.iters)
         detail = LazyQuantities({name: partial(_then, r, spread) for name, r in recipes.items()})
-        population = outlook.population(
-            outlook.start(replay), positions, step.iters, self._deviances_for(step.iters)
+        population = origin.population(
+            origin.start(replay), positions, step.iters, self._deviances_for(step.iters)
         )
-        surveys = surveys_of(outlook.fit, outlook.replicates_of(step.iters))
+        surveys = surveys_of(origin.fit, origin.replicates_of(step.iters))
         return Truth(spread(truth.stock), detail), Surveyed(**vars(population), surveys=surveys)
 
     def _in_reference_year(self, population: Population) -> Population:
         if self.reference_year is not None and self.reference_year < population.year:
-            return self._outlook.with_rates_of(self.reference_year, population)
+            return self._origin.with_rates_of(self.reference_year, population)
         return super()._in_reference_year(population)
 
     @cached_property
-    def _outlook(self) -> Outlook:
+    def _origin(self) -> ProjectionStart:
         fit = annual_fit(self.fit) if self.method == "annual" else self.fit
         rates = future.future_rates(fit, self.f_years, self.selectivity_years)
         ages = self.fbar_ages or future.fished_ages(self.fit)
-        return Outlook(fit, rates, ages, self.recruitment == "forecast", self.fit)
+        return ProjectionStart(fit, rates, ages, self.recruitment == "forecast", self.fit)
 
     def _input_concerns(self) -> list[Concern]:
         return [*([] if self.f_years else future.f_years_concerns(self.fit)), *self._msy_concerns]
@@ -168,13 +168,13 @@ class StockSynthesis(EngineModel):
         # An equilibrium needs no history, whose replay would make building a model slow.
         one, nothing = np.ones(1, np.int64), State(np.ones(1))
         start = Start(nothing, nothing, np.ones(1))
-        population = self._outlook.population(start, one - 1, one, GivenDeviances())
-        return msy_concerns(self.fit, self._sustained(population))
+        population = self._origin.population(start, one - 1, one, GivenDeviances())
+        return msy_concerns(self.fit, self._equilibrium(population))
 
     def _deviances_for(self, iters: np.ndarray) -> Deviances:
         if self.deviances is not None:
             return self.deviances
-        return self._outlook.deviances(self.sigma_r, iters)
+        return self._origin.deviances(self.sigma_r, iters)
 
 
 def _spread(positions: np.ndarray, iters: np.ndarray, item: Any) -> Any:

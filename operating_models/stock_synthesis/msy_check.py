@@ -5,20 +5,20 @@ import xarray as xr
 
 from mse.components.model_checks import MSY, OTHER_POINTS
 from mse.formats.concerns import Concern, figure
-from operating_models.equilibrium.search import maximise
-from operating_models.equilibrium.sustained import Sustained
+from mse.numerics.maximum import maximise
+from operating_models.equilibrium.equilibrium import Equilibrium
 
 # As factors. A proxy is not meant to be the maximum, so it may be further off.
 _FAR, _FAR_FROM_PROXY = 1.25, 1.5
 
 
-def msy_concerns(fit: xr.Dataset, sustained: Sustained) -> list[Concern]:
+def msy_concerns(fit: xr.Dataset, equilibrium: Equilibrium) -> list[Concern]:
     reported = dict(zip(fit["label"].values.tolist(), fit["estimate"].values, strict=True))
     own = np.array([reported.get(name, np.nan) for name in ("SSB_MSY", "Dead_Catch_MSY")])
     if not (own > 0).all():
         return []
-    effort = maximise(sustained.yields, sustained.most_effort)
-    totals = sustained.totals(np.array([[0.0], effort]))
+    effort = maximise(equilibrium.yields, equilibrium.most_effort)
+    totals = equilibrium.totals(np.array([[0.0], effort]))
     (ssb0, ssb), (_, catch), (_, f) = (totals[name][:, 0] for name in ("ssb", "catch", "fbar"))
     proxy = bool(fit.attrs.get("msy_is_proxy"))
     ratios, far = np.array([ssb, catch]) / own, _FAR_FROM_PROXY if proxy else _FAR

@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 import mse
-from mse.loop.calendar import Dates
+from mse.components.step import Dates
 from mse.loop.history import simulate_history
 from observation import (
     CPUE,
@@ -45,10 +45,10 @@ def milliseconds(model, sampling, iters):
     history, times = simulate_history(scenario, 1, np.arange(1, iters + 1)), []
     for year in YEARS:
         dates, start = Dates.during(year, YEARS[0] - 1), time.process_time()
-        with history.model.turn(dates) as step:
+        with history.model.call(dates) as step:
             truth = model.advance(mse.Advice(f=0.2), step)
         middle = time.process_time()
-        with history.observers[""].turn(dates) as step:
+        with history.observers[""].call(dates) as step:
             sampling.observe(truth, step)
         times.append((time.process_time() - middle, middle - start))
     return 1000 * np.median(times, axis=0)

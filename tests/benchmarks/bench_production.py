@@ -20,8 +20,8 @@ from management_procedures import (
     ProductionModel,
 )
 from management_procedures.assessments.production import search
+from mse.components.real_data import real_data
 from mse.formats.tables import read_series
-from mse.loop.standalone import standalone
 from observation import Sampling, Survey
 from operating_models import bigeye
 
@@ -47,9 +47,9 @@ def from_one_start(setup):
 def maximum_likelihood(stock, indices):
     model, copies = ProductionModel(), mse.quantity(1, iter=range(1, BATCH + 1))
     block = {name: index * copies for name, index in indices.items()}
-    observations, step = standalone(stock, block)
+    observations, step = real_data(stock, block)
     setup = model._setup(observations, step)
-    before = search.best_optima(model._setup(*standalone(stock.isel(year=slice(-1)), block)))
+    before = search.best_optima(model._setup(*real_data(stock.isel(year=slice(-1)), block)))
     cold, warm = (
         peer("tmb_production.R", "TMB", "fox", "K", "0.1", "1950", mode, published=figure)
         for mode, figure in (("cold", 0.047), ("warm", 0.026))

@@ -18,7 +18,7 @@ from scalar_c import scalar_projection
 
 import mse
 from management_procedures import XSA, ConstantF, HarvestRateForecast, ProductionModel
-from mse.loop.standalone import standalone
+from mse.components.real_data import real_data
 from observation import Sampling, Survey
 from operating_models import (
     AtMeanF,
@@ -88,7 +88,7 @@ def xsa_fit(bench):
     indices = mse.read_indices(folder / "ple4-TUNE.txt")
     many = {name: index.fl.propagate(1000) for name, index in indices.items()}
     # As in the loop and in the peer's script, without standard errors and residuals.
-    observations, step = standalone(stock, many)
+    observations, step = real_data(stock, many)
     fit = partial(XSA().assess, observations, mse.Step(step.iters, step.random))
     assert (fit().details["passes"] == 30).all()
     ours = cpu_seconds(fit) / 1000

@@ -27,8 +27,8 @@ from management_procedures import (
     ProductionModel,
     TwoOverThree,
 )
-from mse.loop.closed_loop import run_loop
 from mse.loop.history import simulate_history
+from mse.loop.simulation import run_loop
 from observation import GrowthCurve, MeanLength, PerfectKnowledge, Sampling
 from operating_models import bigeye
 from operating_models.cases.bigeye import SELECTIVITY

@@ -7,8 +7,8 @@ import xarray as xr
 from scipy.optimize import brentq
 
 import mse
-from mse.loop.calendar import Dates
-from mse.loop.random import RandomStreams
+from mse.components.random import RandomStreams
+from mse.components.step import Dates
 
 DATA_YEAR = 2019
 AGES = [1, 2, 3, 4]

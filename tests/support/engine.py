@@ -3,10 +3,10 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from mse.arithmetic.compiled import kernel_input
+from mse.numerics.compiled import kernel_input
 from operating_models.engine.rates import Rates
-from operating_models.engine.structure import Settlement, Structure
 from operating_models.engine.year import State, simulate_year
+from operating_models.parameters.structure import Settlement, Structure
 
 seeds = st.integers(0, 2**32 - 1)
 

@@ -23,11 +23,11 @@ RECORD = Path(__file__).parents[1] / "public_interface.txt"
 PACKAGES = ("mse", "mse.testing", "operating_models", "observation", "management_procedures")
 # Users get these from public names, and never import or build them.
 REACHED = {
-    "step.random": "mse.loop.random:RandomStreams",
+    "step.random": "mse.components.random:RandomStreams",
     "quantity.fl": "mse.quantities.accessor:QuantityVerbs",
     "stock.fl": "mse.quantities.accessor:StockVerbs",
     "results.plot": "mse.plots.results:ResultPlots",
-    "experiment.tune()": "mse.tuning.tuning:Tuning",
+    "experiment.tune()": "mse.runs.tuning:Tuning",
     "fit.plot": "management_procedures.assessments.diagnostics.plots:FitPlots",
     "retrospective()": "management_procedures.assessments.diagnostics.retrospective:Retrospective",
 }

@@ -3,7 +3,7 @@
 import numpy as np
 
 import mse
-from mse.loop.calendar import Dates
+from mse.components.step import Dates
 from mse.loop.history import simulate_history
 from operating_models import AgeStructured, BevertonHolt, Fleet
 
@@ -67,7 +67,7 @@ class Fished:
 
     def __init__(self, model, iters=(1,)):
         from mse.components.base import for_iterations
-        from mse.loop.random import RandomStreams
+        from mse.components.random import RandomStreams
 
         self.iters, self.memory, self.flags = np.array(iters), {}, Flags()
         self.model, self.random = for_iterations(model, self.iters), RandomStreams(1, self.iters)

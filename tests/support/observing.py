@@ -5,8 +5,8 @@ import xarray as xr
 
 import mse
 from management_procedures import ConstantF
-from mse.loop.closed_loop import run_loop
 from mse.loop.history import simulate_history
+from mse.loop.simulation import run_loop
 from observation import GrowthCurve, PerfectKnowledge
 from operating_models import bigeye
 

@@ -9,7 +9,7 @@ from matplotlib.ticker import EngFormatter
 
 from management_procedures.assessments.result import AssessmentFit
 from mse.errors import InputError
-from mse.plots.style import new_figure
+from mse.quantities.style import new_figure
 
 
 def panel_grid(

@@ -15,7 +15,8 @@ from management_procedures.assessments.diagnostics.panels import label_total, me
 from management_procedures.assessments.diagnostics.summary import PARAMETERS
 from management_procedures.assessments.result import AssessmentFit
 from mse.errors import InputError
-from mse.plots.style import COLOURS, draw_bands, plain_text, shade_kobe_quadrants
+from mse.quantities.colours import COLOURS
+from mse.quantities.style import draw_bands, plain_text, shade_kobe_quadrants
 
 _Z_80 = float(ndtri(0.9))
 

@@ -11,10 +11,10 @@ from pydantic import Field
 
 from management_procedures.assessments.result import AssessmentFit, BuiltInAssessment, flagged
 from management_procedures.assessments.stocks import with_estimates
-from mse.arithmetic.compiled import Floats
 from mse.components.information import Observations
 from mse.components.step import Step
 from mse.errors import ComponentError, InputError
+from mse.numerics.compiled import Floats
 from mse.quantities.construct import checked, require_within
 from mse.quantities.labels import aligned, labelled, labelled_dataset, labels_of, span, variable
 from mse.quantities.stock import SLOT_UNITS, TOTALS

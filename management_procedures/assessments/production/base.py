@@ -11,19 +11,19 @@ from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
 from management_procedures.assessments.production import dynamics
 from management_procedures.assessments.production.dynamics import SIGMA, Form, Problem
-from management_procedures.assessments.production.series import Series, series_of
+from management_procedures.assessments.production.series import CatchAndIndices, series_of
 from management_procedures.assessments.result import DiagnosedAssessment
 from management_procedures.assessments.stocks import (
     IndexNames,
     unused_index_lags,
 )
-from mse.arithmetic.compiled import Floats, kernel_input
 from mse.components.base import Component
 from mse.components.information import Observations
 from mse.components.procedure import Procedure
 from mse.components.step import Step
 from mse.errors import InputError, unknown_name
 from mse.limits import CalendarYear
+from mse.numerics.compiled import Floats, kernel_input
 
 POSITIONS = {
     "r": dynamics.R,
@@ -58,7 +58,7 @@ class Prior(Component):
 
 @dataclass(frozen=True)
 class Setup:
-    series: Series
+    series: CatchAndIndices
     block: Problem
     """With `iter` in front of each array."""
     free: NDArray[np.bool_]
@@ -164,7 +164,7 @@ class SurplusProduction(DiagnosedAssessment):
         work = np.zeros((dynamics.ROWS, years))
         return Setup(series, Problem(catch, log_index, kernel_input(table), form, work), free)
 
-    def _bounds_of(self, name: str, series: Series) -> Floats:
+    def _bounds_of(self, name: str, series: CatchAndIndices) -> Floats:
         """By [iter, (low, high)]."""
         if name in self.fixed or name in self.bounds:
             return np.array([self.bounds.get(name) or (self.fixed[name],) * 2])
@@ -172,7 +172,7 @@ class SurplusProduction(DiagnosedAssessment):
         bounds = np.array([(WIDE_BOUNDS if name in self.priors else self._default_bounds)[name]])
         return bounds * series.largest_catch[:, None] if name == "K" else bounds
 
-    def _cvs(self, series: Series, step: Step) -> list[float]:
+    def _cvs(self, series: CatchAndIndices, step: Step) -> list[float]:
         if not isinstance(self.cv, dict):
             return [self.cv] * len(series.names)
         for name in self.cv:

@@ -19,10 +19,10 @@ from management_procedures.assessments.production.outputs import (
 from management_procedures.assessments.production.posterior import Posterior
 from management_procedures.assessments.production.search import best_optima
 from management_procedures.assessments.result import AssessmentFit, flagged
-from mse.arithmetic.compiled import Floats, kernel_input
 from mse.components.information import Observations
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.numerics.compiled import Floats, kernel_input
 from mse.quantities.labels import labelled
 
 # Each sampler with its usual steps for each kept draw.

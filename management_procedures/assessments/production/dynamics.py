@@ -7,9 +7,9 @@ each index, then of q·K for each index.
 import math
 from typing import NamedTuple
 
-from mse.arithmetic.compiled import Floats, inlined, subroutine
-from mse.arithmetic.elementary import exp, log
-from mse.arithmetic.lanes import WIDTH, lanes_from, where
+from mse.numerics.compiled import Floats, inlined, subroutine
+from mse.numerics.elementary import exp, log
+from mse.numerics.lanes import WIDTH, lanes_from, where
 
 R, K, TAU, D, Z, SIGMA = range(6)
 FLOOR = 1e-3

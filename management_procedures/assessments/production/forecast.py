@@ -5,13 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from management_procedures.assessments.production.dynamics import FLOOR
-from mse.arithmetic.compiled import Floats
-from mse.components.advice import Advice
+from mse.components.advice import Advice, total_of
 from mse.components.information import Estimate
 from mse.components.roles import Stage
 from mse.components.step import Step
 from mse.errors import InputError
-from mse.loop.records import total_of
+from mse.numerics.compiled import Floats
 from mse.quantities.labels import labelled, plain
 from mse.quantities.units import BIOMASS
 

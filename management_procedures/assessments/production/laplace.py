@@ -37,7 +37,7 @@ from management_procedures.assessments.production.dynamics import (
     sigma_position,
     surplus,
 )
-from mse.arithmetic.compiled import Floats, subroutine
+from mse.numerics.compiled import Floats, subroutine
 
 _MOST_NEWTON_STEPS = 60
 _TOLERANCE = 1e-9

@@ -17,9 +17,9 @@ from management_procedures.assessments.production.outputs import (
 from management_procedures.assessments.production.search import best_optima, on_bound
 from management_procedures.assessments.production.standard_errors import standard_errors
 from management_procedures.assessments.result import LARGEST_USEFUL_SE, AssessmentFit, flagged
-from mse.arithmetic.sums import ordered_sum
 from mse.components.information import Observations
 from mse.components.step import Step
+from mse.numerics.sums import ordered_sum
 from mse.quantities.labels import labelled
 
 

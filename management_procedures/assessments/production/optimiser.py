@@ -20,7 +20,7 @@ from management_procedures.assessments.production.dynamics import (
     Problem,
 )
 from management_procedures.assessments.production.laplace import marginal
-from mse.arithmetic.compiled import Floats, kernel, kernel_input, subroutine
+from mse.numerics.compiled import Floats, kernel, kernel_input, subroutine
 
 _MOST_STEPS = 400
 _LONGEST_STEP = 0.7

@@ -8,8 +8,8 @@ import xarray as xr
 
 from management_procedures.assessments.production.base import POSITIONS, Setup
 from management_procedures.assessments.production.dynamics import SIGMA, D, K, R, Z
-from mse.arithmetic.compiled import Floats
 from mse.components.step import Step
+from mse.numerics.compiled import Floats
 from mse.quantities.labels import labelled, labelled_dataset, variable
 from mse.quantities.units import BIOMASS, RATE
 

@@ -18,7 +18,7 @@ from management_procedures.assessments.production.outputs import (
     log_quantities,
     natural,
 )
-from mse.arithmetic.compiled import Floats
+from mse.numerics.compiled import Floats
 
 _QUANTILES = {"_low": 0.1, "": 0.5, "_high": 0.9}
 # A posterior with this share of its draws this near the end of a prior's range is cut off by it.

@@ -14,8 +14,8 @@ from management_procedures.assessments.production.dynamics import (
     R,
 )
 from management_procedures.assessments.production.optimiser import Optima, optimise
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum, ratio
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum, ratio
 
 # (r, K over the largest catch, σ_add, τ). The likelihood often has one mode at τ ≈ 0 and another
 # at a positive τ.

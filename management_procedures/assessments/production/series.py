@@ -9,10 +9,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from management_procedures.assessments.stocks import is_abundance
-from mse.arithmetic.compiled import Floats
 from mse.components.information import Observations
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
 from mse.quantities import derived
 from mse.quantities.construct import require_within
 from mse.quantities.labels import first_cell, labels_of, plain, span
@@ -20,7 +20,7 @@ from mse.quantities.stock import require_slots
 
 
 @dataclass(frozen=True)
-class Series:
+class CatchAndIndices:
     """Bad values are an error in real data. In the loop they fail one iteration's fit."""
 
     years: NDArray[Any]
@@ -33,7 +33,7 @@ class Series:
     sound: NDArray[np.bool_]
     """By iteration: whether there is enough to fit."""
 
-    def requiring(self, values: int, step: Step) -> "Series":
+    def requiring(self, values: int, step: Step) -> "CatchAndIndices":
         """The series, of which only those with so many index values count as sound."""
         counts = np.isfinite(self.log_index).sum(axis=2)
         enough = (counts.sum(axis=1) >= values) & (counts >= 2).all(axis=1)
@@ -54,7 +54,7 @@ class Series:
 
 def series_of(
     observations: Observations, step: Step, chosen: tuple[str, ...] | None, first_year: int | None
-) -> Series:
+) -> CatchAndIndices:
     catch = _total_catch(observations.stock)
     years = labels_of(catch, "year")
     if first_year is not None:
@@ -84,7 +84,9 @@ def series_of(
         inside = (own >= years[0]) & (own <= years[-1])
         values[:, row, own[inside] - years[0]] = plain(index, "iter", "year")[:, inside]
     log_index = np.log(np.where((values > 0) & (values < np.inf), values, np.nan))
-    return Series(years, list(indices), by_iter, log_index, np.where(sound, largest, 1.0), sound)
+    return CatchAndIndices(
+        years, list(indices), by_iter, log_index, np.where(sound, largest, 1.0), sound
+    )
 
 
 def _total_catch(stock: xr.Dataset) -> xr.DataArray:

@@ -7,7 +7,7 @@ from management_procedures.assessments.production.dynamics import SLOPE
 from management_procedures.assessments.production.optimiser import Optima, optimise
 from management_procedures.assessments.production.outputs import log_quantities
 from management_procedures.assessments.production.search import on_bound
-from mse.arithmetic.compiled import Floats
+from mse.numerics.compiled import Floats
 
 _DIFFERENCE = 1e-6
 _FROM_STATES = ("biomass", "b_bmsy", "fbar", "f_fmsy")

@@ -21,19 +21,25 @@ from management_procedures.assessments.stocks import (
     is_abundance,
     unused_index_lags,
 )
-from management_procedures.assessments.vpa.cohorts import Population, block_of
+from management_procedures.assessments.vpa.cohorts import Cohorts, block_of
 from management_procedures.assessments.vpa.indices import Row, fitted_indices, packed, rows_of
 from management_procedures.assessments.vpa.results import estimated_stock, solved_and_extreme
-from management_procedures.assessments.vpa.tuning import SEARCH_RANGE, Fit, Series, Terminal, tune
-from mse.arithmetic.compiled import Floats, kernel_input
-from mse.arithmetic.sums import ordered_mean, ordered_sum
+from management_procedures.assessments.vpa.tuning import (
+    SEARCH_RANGE,
+    CatchabilityRows,
+    Fit,
+    Terminal,
+    tune,
+)
+from mse.components.base import refuse_unused
 from mse.components.information import Observations
 from mse.components.parameters import NonNegative, Positive, Range, values_in
 from mse.components.procedure import Procedure
 from mse.components.step import Step
-from mse.components.unused import refuse_unused
 from mse.errors import InputError, unknown_name
 from mse.limits import YearCount
+from mse.numerics.compiled import Floats, kernel_input
+from mse.numerics.sums import ordered_mean, ordered_sum
 from mse.quantities import derived
 from mse.quantities.labels import labelled, labelled_dataset, labels_of, plain, span, variable
 from mse.quantities.units import NUMBERS
@@ -226,9 +232,9 @@ def _details(
 def _errors_of_totals(
     stock: xr.Dataset,
     catch: Floats,
-    block: Population,
+    block: Cohorts,
     terminal: Terminal,
-    series: Series,
+    series: CatchabilityRows,
     fit: Fit,
     root: Floats,
     step: Step,

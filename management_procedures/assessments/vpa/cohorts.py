@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats, kernel_input, subroutine
-from mse.arithmetic.sums import ordered_mean
+from mse.numerics.compiled import Floats, kernel_input, subroutine
+from mse.numerics.sums import ordered_mean
 
 _STAND_IN_CATCH = 1e-12
 
 
-class Population(NamedTuple):
+class Cohorts(NamedTuple):
     """A block has the same with `iter` in front."""
 
     catch: Floats
@@ -27,7 +27,7 @@ class Population(NamedTuple):
     """The survivors from which each cell was last solved, so that it is not solved twice."""
 
 
-def block_of(catch: Floats, m: Floats, f_ratio: Floats, iters: int) -> Population:
+def block_of(catch: Floats, m: Floats, f_ratio: Floats, iters: int) -> Cohorts:
     """From arrays with `iter` last.
 
     A tiny catch with the usual age composition stands in for a catch of 0, which would make the
@@ -38,12 +38,12 @@ def block_of(catch: Floats, m: Floats, f_ratio: Floats, iters: int) -> Populatio
     shape = (iters, *catch.shape[:2])
     inputs = (np.moveaxis(values, -1, 0) for values in (catch, m, f_ratio))
     arrays = [kernel_input(np.broadcast_to(values, shape[: values.ndim])) for values in inputs]
-    return Population(*arrays, *(np.full(shape, np.nan) for _ in range(3)))
+    return Cohorts(*arrays, *(np.full(shape, np.nan) for _ in range(3)))
 
 
 @subroutine
-def one_of(block: Population, i: int) -> Population:
-    return Population(
+def one_of(block: Cohorts, i: int) -> Cohorts:
+    return Cohorts(
         block.catch[i], block.m[i], block.f_ratio[i], block.n[i], block.f[i], block.after[i]
     )
 
@@ -76,7 +76,7 @@ def _f_leaving(
 
 
 @subroutine
-def set_f(population: Population, year: int, age: int, f: float) -> None:
+def set_f(population: Cohorts, year: int, age: int, f: float) -> None:
     """Set a cell's F, and the numbers that yield its catch at that F."""
     z = f + population.m[year, age]
     population.f[year, age] = f
@@ -84,7 +84,7 @@ def set_f(population: Population, year: int, age: int, f: float) -> None:
 
 
 @subroutine
-def set_survivors(population: Population, year: int, age: int, left: float) -> None:
+def set_survivors(population: Cohorts, year: int, age: int, left: float) -> None:
     if left != population.after[year, age]:
         m = population.m[year, age]
         f = _f_leaving(left, population.catch[year, age], m, 0.0, m, 1.0)
@@ -93,7 +93,7 @@ def set_survivors(population: Population, year: int, age: int, left: float) -> N
 
 
 @subroutine
-def follow_back(population: Population, year: int, age: int, first_year: int) -> None:
+def follow_back(population: Cohorts, year: int, age: int, first_year: int) -> None:
     """Solve the earlier cells of the cohort that ends in a known cell."""
     for back in range(1, min(year - first_year, age) + 1):
         set_survivors(
@@ -102,7 +102,7 @@ def follow_back(population: Population, year: int, age: int, first_year: int) ->
 
 
 @subroutine
-def fill_plus_group(population: Population, first_year: int) -> None:
+def fill_plus_group(population: Cohorts, first_year: int) -> None:
     """Year by year, the F at which age A and the plus group leave next year's plus group.
 
     Where `f_ratio` is NaN, the plus group's F is already set.

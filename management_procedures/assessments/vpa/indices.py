@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from management_procedures.assessments.vpa.tuning import Fit, Series
-from mse.arithmetic.compiled import Floats, kernel_input
+from management_procedures.assessments.vpa.tuning import CatchabilityRows, Fit
 from mse.components.parameters import Value, values_in
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.numerics.compiled import Floats, kernel_input
 from mse.quantities.labels import labelled, labels_of, plain, span
 from mse.quantities.stock import require_slots
 
@@ -69,7 +69,7 @@ def packed(
     in_numbers: tuple[str, ...],
     latest_start: int,
     iters: int,
-) -> Series:
+) -> CatchabilityRows:
     years, ages = stock.sizes["year"], stock.sizes["age"]
     observed, loading = (
         np.full((iters, len(rows), years), np.nan),
@@ -84,7 +84,7 @@ def packed(
         stock_wt = np.broadcast_to(
             plain(stock["stock_wt"], "iter", "year", "age"), (iters, years, ages)
         )
-    return Series(
+    return CatchabilityRows(
         kernel_input(np.log(np.where(observed > 0, observed, np.nan))),
         kernel_input(loading),
         kernel_input(stock_wt),
@@ -97,7 +97,7 @@ def packed(
 
 
 def fitted_indices(
-    rows: list[Row], series: Series, fit: Fit, stock: xr.Dataset, step: Step
+    rows: list[Row], series: CatchabilityRows, fit: Fit, stock: xr.Dataset, step: Step
 ) -> dict[str, xr.DataArray]:
     expected = np.exp(series.log_observed - fit.residuals / series.root_weight[:, None]).transpose(
         1, 2, 0

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 
 from management_procedures.assessments.cholesky import copy, short_step
 from management_procedures.assessments.vpa.cohorts import (
-    Population,
+    Cohorts,
     fill_plus_group,
     follow_back,
     one_of,
     set_f,
     set_survivors,
 )
-from mse.arithmetic.compiled import Floats, kernel, subroutine
+from mse.numerics.compiled import Floats, kernel, subroutine
 
 SEARCH_RANGE = math.log(1000)
 _DIFFERENCE = 1e-6
@@ -36,7 +36,7 @@ class Terminal(NamedTuple):
     years: int
 
 
-class Series(NamedTuple):
+class CatchabilityRows(NamedTuple):
     """One row for each catchability: an age of an index, or an index over several ages."""
 
     log_observed: Floats
@@ -66,7 +66,11 @@ class Fit(NamedTuple):
 
 
 def tune(
-    block: Population, terminal: Terminal, series: Series, starts: Floats, search: bool = True
+    block: Cohorts,
+    terminal: Terminal,
+    series: CatchabilityRows,
+    starts: Floats,
+    search: bool = True,
 ) -> Fit:
     """Fill `block` from the best survivors, or without `search` from `starts` themselves."""
     (iters, size), shape = starts.shape, series.log_observed.shape
@@ -81,7 +85,7 @@ def tune(
 
 @subroutine
 def _rebuild(
-    population: Population, terminal: Terminal, i: int, log_survivors: Floats, first_year: int
+    population: Cohorts, terminal: Terminal, i: int, log_survivors: Floats, first_year: int
 ) -> None:
     """All cohorts, the oldest first, since a young age's recent selectivity comes from them."""
     f, selectivity = population.f, terminal.selectivity[i]
@@ -113,9 +117,9 @@ def _rebuild(
 
 @subroutine
 def _misfit(
-    population: Population,
+    population: Cohorts,
     terminal: Terminal,
-    series: Series,
+    series: CatchabilityRows,
     i: int,
     log_survivors: Floats,
     log_q: Floats,
@@ -162,9 +166,9 @@ def _dot(a: Floats, b: Floats, first_year: int) -> float:
 
 @subroutine
 def _search(
-    population: Population,
+    population: Cohorts,
     terminal: Terminal,
-    series: Series,
+    series: CatchabilityRows,
     i: int,
     fit: Fit,
     slopes: Floats,
@@ -222,9 +226,9 @@ def _search(
 
 @kernel
 def _tune_block(
-    block: Population,
+    block: Cohorts,
     terminal: Terminal,
-    series: Series,
+    series: CatchabilityRows,
     search: bool,
     fit: Fit,
     slopes: Floats,

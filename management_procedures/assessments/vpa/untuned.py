@@ -13,7 +13,7 @@ from management_procedures.assessments.stocks import (
     closure_problem,
 )
 from management_procedures.assessments.vpa.cohorts import (
-    Population,
+    Cohorts,
     block_of,
     fill_plus_group,
     follow_back,
@@ -21,11 +21,11 @@ from management_procedures.assessments.vpa.cohorts import (
     set_f,
 )
 from management_procedures.assessments.vpa.results import estimated_stock, solved_and_extreme
-from mse.arithmetic.compiled import Floats, kernel
 from mse.components.information import Observations
 from mse.components.parameters import NonNegative, Positive, values_in
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.numerics.compiled import Floats, kernel
 from mse.quantities.labels import labelled, labels_of, plain
 
 
@@ -96,7 +96,7 @@ class VPA(BuiltInAssessment):
 
 
 @kernel
-def _back_calculate(block: Population, dynamic: bool) -> None:
+def _back_calculate(block: Cohorts, dynamic: bool) -> None:
     iters, years, ages = block.n.shape
     for i in range(iters):
         population = one_of(block, i)

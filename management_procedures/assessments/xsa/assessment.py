@@ -18,15 +18,15 @@ from management_procedures.assessments.stocks import (
 )
 from management_procedures.assessments.xsa.errors import Row, Solution
 from management_procedures.assessments.xsa.kernel import Fit, fit_xsa
-from management_procedures.assessments.xsa.steps import Control, Series
-from mse.arithmetic.compiled import Floats, kernel_input
-from mse.arithmetic.sums import ratio
+from management_procedures.assessments.xsa.steps import Control, IndexRows
 from mse.components.information import Observations
 from mse.components.procedure import Procedure
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.formats.notes import warn
 from mse.limits import MOST_YEARS, Lag
+from mse.numerics.compiled import Floats, kernel_input
+from mse.numerics.sums import ratio
 from mse.quantities.labels import labelled, labelled_dataset, labels_of, plain, span, variable
 from mse.quantities.units import NUMBERS
 
@@ -206,14 +206,14 @@ def _could_tune(values: Floats) -> bool:
     return (len(values) if values.shape[-1] > 1 else int(np.sum(values > 0))) >= 2
 
 
-def _packed(rows: list[Row]) -> tuple[Floats, Series]:
+def _packed(rows: list[Row]) -> tuple[Floats, IndexRows]:
     lengths = np.array([len(row.values) for row in rows])
     first_cells = np.cumsum(lengths) - lengths
     observed = np.empty((lengths.sum(), max(row.values.shape[-1] for row in rows)))
     for row, first in zip(rows, first_cells, strict=True):
         observed[first : first + len(row.values)] = row.values
     first_years = np.array([row.first_year for row in rows])
-    return kernel_input(observed), Series(
+    return kernel_input(observed), IndexRows(
         age=np.array([row.age for row in rows]),
         first_year=first_years,
         stop_year=first_years + lengths,

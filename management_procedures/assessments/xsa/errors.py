@@ -15,9 +15,9 @@ import xarray as xr
 
 from management_procedures.assessments.xsa.kernel import Fit
 from management_procedures.assessments.xsa.steps import Control
-from mse.arithmetic.baranov import mean_survival
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum, ratio
+from mse.equations.baranov import mean_survival
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum, ratio
 from mse.quantities.labels import labelled, labelled_dataset, variable
 from mse.quantities.units import NUMBERS
 

@@ -9,17 +9,17 @@ from management_procedures.assessments.xsa.steps import (
     Cells,
     Cohorts,
     Control,
-    Series,
+    IndexRows,
     Tuning,
     back_calculate,
     shrink_to_mean_f,
     shrink_to_mean_n,
     tune,
 )
-from mse.arithmetic.baranov import survival_and_mean
-from mse.arithmetic.compiled import Floats, inlined, kernel, subroutine
-from mse.arithmetic.elementary import exp, log, maximum
-from mse.arithmetic.lanes import (
+from mse.equations.baranov import survival_and_mean
+from mse.numerics.compiled import Floats, inlined, kernel, subroutine
+from mse.numerics.elementary import exp, log, maximum
+from mse.numerics.lanes import (
     ALL,
     WIDTH,
     LaneIndex,
@@ -44,7 +44,7 @@ class Fit(NamedTuple):
 
 
 def fit_xsa(
-    catch: Floats, m: Floats, observed: Floats, series: Series, taper: Floats, control: Control
+    catch: Floats, m: Floats, observed: Floats, series: IndexRows, taper: Floats, control: Control
 ) -> Fit:
     """`catch` and `m` are by [year, age, iter], and `observed` by [index cell, iter]."""
     years, ages = catch.shape[0], catch.shape[1] - 1
@@ -78,7 +78,7 @@ def _fit_block(
     catch: Floats,
     m: Floats,
     observed: Floats,
-    series: Series,
+    series: IndexRows,
     taper: Floats,
     control: Control,
     cells: Cells,
@@ -147,7 +147,7 @@ def _load(
     catch: Floats,
     m: Floats,
     observed: Floats,
-    series: Series,
+    series: IndexRows,
     taper: Floats,
     lanes: LaneIndex,
     cells: Cells,

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.arithmetic.baranov import log_mean_survival
-from mse.arithmetic.compiled import Floats, inlined, subroutine
-from mse.arithmetic.elementary import exp, exp_and_expm1, log, maximum, minimum
-from mse.arithmetic.lanes import ALL, Lanes, any_lane, in_every_lane, sqrt, where
+from mse.equations.baranov import log_mean_survival
+from mse.numerics.compiled import Floats, inlined, subroutine
+from mse.numerics.elementary import exp, exp_and_expm1, log, maximum, minimum
+from mse.numerics.lanes import ALL, Lanes, any_lane, in_every_lane, sqrt, where
 
 FIRST_POWER_PASS = 6
 _LARGEST_LOG_PREDICTION = 30.0
@@ -36,7 +36,7 @@ class Control(NamedTuple):
     vpa: bool
 
 
-class Series(NamedTuple):
+class IndexRows(NamedTuple):
     """One row for each age of each index. The rows of an index are together, youngest first."""
 
     age: NDArray[np.int64]
@@ -145,7 +145,7 @@ def _after(cells: Cells, survivors: Floats, year: int, age: int) -> Lanes:
 
 @subroutine
 def tune(
-    cells: Cells, series: Series, tuning: Tuning, cohorts: Cohorts, control: Control, passes: int
+    cells: Cells, series: IndexRows, tuning: Tuning, cohorts: Cohorts, control: Control, passes: int
 ) -> None:
     """Fit each index at each age, and add its predictions of survivors to the cohorts' sums."""
     for row in range(len(series.age)):

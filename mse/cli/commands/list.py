@@ -45,45 +45,50 @@ def _everything() -> Iterator[str]:
 
 
 def _about(name: str) -> Iterator[str]:
-    from mse.components.makers import product_of, registered_makers
-    from mse.components.registry import built_in_experiments, find_component, registered_components
+    from mse.components.registry import (
+        built_in_experiments,
+        find_component,
+        product_of,
+        registered_components,
+        registered_types,
+    )
     from mse.runs.experiment_file import beside
 
     experiments = built_in_experiments()
     if ":" in name or name in registered_components():
         with beside(Path("experiment.toml")):
-            maker = find_component(name)
-        if product_of(maker) is None:
+            factory = find_component(name)
+        if product_of(factory) is None:
             raise InputError(f"{name!r} is not a component")
-        yield from _component(name, maker)
+        yield from _component(name, factory)
         if name in experiments:
             yield f"\nThere is also a built-in experiment called {name}:\n"
     elif name not in experiments:
-        error = unknown_name("name", name, [*registered_makers(), *experiments])
+        error = unknown_name("name", name, [*registered_types(), *experiments])
         hint = f"unknown name {name!r}; `mse list` shows them all"
         raise error if "did you mean" in str(error) else InputError(hint)
     if name in experiments:
         yield experiments[name].read_text(encoding="utf-8").rstrip()
 
 
-def _component(name: str, maker: Any) -> Iterator[str]:
+def _component(name: str, factory: Any) -> Iterator[str]:
     from mse.components import catalogue
-    from mse.components.makers import product_of
+    from mse.components.registry import product_of
 
-    yield f"{name}\n\n{textwrap.indent(catalogue.description_of(maker), '  ')}\n"
+    yield f"{name}\n\n{textwrap.indent(catalogue.description_of(factory), '  ')}\n"
     rows = {}
-    for item in catalogue.parameters_of(maker):
+    for item in catalogue.parameters_of(factory):
         default = item.default if item.default == catalogue.REQUIRED else f"default {item.default}"
         rows[item.name] = f"{item.takes}; {default}\n{item.description}"
     yield from _section("Parameters", rows) if rows else ["It has no parameters.\n"]
-    if inspect.isfunction(maker) and inspect.getfullargspec(maker).varkw:
-        yield f"For further parameters, see `mse list {product_of(maker).__name__}`."  # type: ignore[union-attr]
-    if inspect.isabstract(maker):
+    if inspect.isfunction(factory) and inspect.getfullargspec(factory).varkw:
+        yield f"For further parameters, see `mse list {product_of(factory).__name__}`."  # type: ignore[union-attr]
+    if inspect.isabstract(factory):
         members = {
             member: catalogue.summary_of(item)
             for kind in catalogue.by_kind().values()
             for member, item in kind.items()
-            if maker in product_of(item).__mro__  # type: ignore[union-attr]
+            if factory in product_of(item).__mro__  # type: ignore[union-attr]
         }
         yield from _section("It is a base class. Subclass it, or use one of these", members)
 

@@ -84,4 +84,4 @@ def project(
 
     from mse.components.registry import find_component
 
-    find_component("operating_models.stock_synthesis.command:ProjectCommand")(**options).run()
+    find_component("operating_models.commands.project:ProjectCommand")(**options).run()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from mse.results.results import Results
+    from mse.results import Results
 
 
 def register(app: typer.Typer) -> None:
@@ -23,7 +23,7 @@ def report(
     ] = None,
 ) -> None:
     """Write performance.csv and report.html again from stored results."""
-    from mse.results.results import open_results
+    from mse.results import open_results
 
     results = open_results(stored)
     with results.data:

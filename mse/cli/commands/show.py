@@ -23,6 +23,6 @@ def show(
     select: Select = None,
 ) -> None:
     """Summarise a stock, its indices, or the results of a run."""
-    from mse.formats.summary import summary_of
+    from mse.cli.file_summary import summary_of
 
     typer.echo(summary_of(file, parse_units(units), select))

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum
 from mse.quantities.labels import labelled_dataset, plain, variable
 from mse.quantities.units import BIOMASS, NUMBERS
 from operating_models.engine.year import stacked

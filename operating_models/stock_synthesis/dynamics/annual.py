@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum, ratio
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum, ratio
 from operating_models.engine.year import Year, stacked
 from operating_models.stock_synthesis.dynamics.catch_equation import f_for_catch
 from operating_models.stock_synthesis.dynamics.curve import PARAMETERS

@@ -7,11 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from mse.errors import InputError
+from mse.numerics.maximum import maximise
+from operating_models.engine.population import Population
 from operating_models.engine.rates import Dynamics
 from operating_models.engine.year import State, stacked
-from operating_models.equilibrium.search import maximise
-from operating_models.equilibrium.sustained import Sustained
-from operating_models.models.population import Population
+from operating_models.equilibrium.equilibrium import Equilibrium
 from operating_models.recruitment.deviances import GivenDeviances
 from operating_models.stock_synthesis.dynamics.future import mean_gear, mean_over, recent_years
 from operating_models.stock_synthesis.dynamics.history import (
@@ -29,15 +29,15 @@ def benchmarks(fit: xr.Dataset) -> pd.DataFrame:
         raise InputError("benchmarks are for one fit; use reference_points() for replicates")
     if not fit["f"].sel(year=slice(*recent_years(fit))).any():
         raise InputError("there was no fishing, so there is no F to scale")
-    sustained = Sustained(_population(fit), _HIGHEST_F, "catch")
+    equilibrium = Equilibrium(_population(fit), _HIGHEST_F, "catch")
     proxy = bool(fit.attrs.get("msy_is_proxy"))
     msy = (
         fit["fmult_msy"].values[None]
         if proxy
-        else maximise(sustained.yields, sustained.most_effort)
+        else maximise(equilibrium.yields, equilibrium.most_effort)
     )
-    spr = sustained.effort_for_spr(np.array([float(fit.get("spr_target", 0.4))]))
-    totals = {n: v[:, 0] for n, v in sustained.totals(stacked([np.zeros(1), msy, spr])).items()}
+    spr = equilibrium.effort_for_spr(np.array([float(fit.get("spr_target", 0.4))]))
+    totals = {n: v[:, 0] for n, v in equilibrium.totals(stacked([np.zeros(1), msy, spr])).items()}
     computed = {
         "SSB_unfished": totals["spr"][0] * fit["r0"].item(),
         "Fmult_MSY": np.nan if proxy else totals["effort"][1],

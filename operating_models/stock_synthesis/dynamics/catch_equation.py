@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mse.arithmetic.baranov import multiplier_for_catch
-from mse.arithmetic.compiled import Floats
+from mse.equations.baranov import multiplier_for_catch
+from mse.numerics.compiled import Floats
 
 _HIGHEST_F = 50.0
 

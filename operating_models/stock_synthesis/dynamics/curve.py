@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mse.arithmetic import stock_recruit
-from mse.arithmetic.compiled import Floats
 from mse.components.parameters import NonNegative, Parameter, Positive
+from mse.equations import stock_recruit
+from mse.numerics.compiled import Floats
 from operating_models.recruitment.curves import StockRecruit
 
 RICKER, BEVERTON_HOLT, CONSTANT, FLAT_TOPPED, SURVIVAL = 2, 3, 4, 6, 7

@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.sums import ordered_mean, ratio
 from mse.errors import InputError
 from mse.formats.concerns import Concern
+from mse.numerics.sums import ordered_mean, ratio
 from operating_models.stock_synthesis.dynamics.history import BIOLOGY, GEAR
 
 Years = tuple[int, int]

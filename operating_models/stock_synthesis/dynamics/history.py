@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats
 from mse.components.parameters import Value
+from mse.numerics.compiled import Floats
 from mse.quantities.labels import labelled, labels_of, plain
 from operating_models.engine.rates import Dynamics
-from operating_models.engine.structure import Settlement, Structure
 from operating_models.engine.year import State, Year, simulate_year
+from operating_models.parameters.structure import Settlement, Structure
 from operating_models.stock_synthesis.dynamics.curve import PARAMETERS, SS3Curve
 
 BIOLOGY = ("m", "stock_wt", "fecundity", "settlement")

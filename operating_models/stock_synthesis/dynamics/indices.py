@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.baranov import mean_survival
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_mean, ordered_sum, ratio
 from mse.components.information import LazyQuantities, Truth
+from mse.equations.baranov import mean_survival
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_mean, ordered_sum, ratio
 from mse.quantities.labels import labelled, plain
+from operating_models.engine.population import Population
 from operating_models.engine.year import Year, stacked
-from operating_models.models.population import Population
 
 _LARGEST_ERROR = 0.25
 
@@ -119,8 +119,8 @@ class Surveyed(Population):
 
     surveys: Sequence[Survey] = ()
 
-    def lived(self, year: Year, deviance: Floats) -> tuple[Truth, Population]:
-        truth, following = super().lived(year, deviance)
+    def finish_year(self, year: Year, deviance: Floats) -> tuple[Truth, Population]:
+        truth, following = super().finish_year(year, deviance)
         recipes = detail_with_indices(truth, self.surveys, [year], self.year, self.dynamics.iters)
         return Truth(truth.stock, LazyQuantities(recipes)), following
 

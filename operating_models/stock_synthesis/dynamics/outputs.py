@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum
 from mse.quantities.units import BIOMASS, NUMBERS
 from operating_models.engine.year import Year, stacked
 from operating_models.stock_synthesis.dynamics.history import Replay

@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mse.plots.style import COLOURS, new_figure, plain_text
+from mse.quantities.colours import COLOURS
 from mse.quantities.labels import span
+from mse.quantities.style import new_figure, plain_text
 
 _MOST_AGES = 24
 _MOST_POINTS = 3000

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ratio
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ratio
+from operating_models.engine.population import Population
 from operating_models.engine.targets import Fished, Simulate
-from operating_models.models.population import Population
 from operating_models.stock_synthesis.projection.scenarios import Fisher, Setting, SS3Scenario
 from operating_models.stock_synthesis.reading.forecast import INPUT_CATCH, INPUT_F
 
@@ -23,7 +23,7 @@ class AsForecast(SS3Scenario):
     """
 
     def _fisher(self, setting: Setting) -> Fisher:
-        fit = setting.outlook.fit
+        fit = setting.origin.fit
         if fit.attrs.get("method") == "annual":
             raise InputError("SS3's own forecast needs the seasonal method")
         if "forecast_f" not in fit:
@@ -33,7 +33,7 @@ class AsForecast(SS3Scenario):
 
 class _Forecast:
     def __init__(self, setting: Setting) -> None:
-        fit, self.setting = setting.outlook.fit, setting
+        fit, self.setting = setting.origin.fit, setting
         self.policy, self.first_year = int(fit.attrs["policy"]), fit["year"].item(0)
         self.full_f = setting.of_fit(fit["forecast_f"], "season", "fleet")
         self.cutoff = setting.of_fit(fit["forecast_cutoff"])

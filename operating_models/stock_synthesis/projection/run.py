@@ -7,22 +7,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ordered_sum
 from mse.components.base import for_iterations
 from mse.components.step import Step
 from mse.errors import InputError, located
 from mse.limits import MOST_ITERATIONS, MOST_SEED, MOST_YEARS, require_count
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum
 from mse.quantities.labels import labelled_dataset
 from mse.quantities.units import BIOMASS, NUMBERS, RATE
+from operating_models.engine.population import Population
 from operating_models.engine.targets import Fished
-from operating_models.models.population import Population
 from operating_models.models.standalone import outside_the_loop
 from operating_models.recruitment.deviances import Deviances
 from operating_models.stock_synthesis.dynamics.agreement import largest_errors
 from operating_models.stock_synthesis.dynamics.future import recent_years
-from operating_models.stock_synthesis.dynamics.outlook import Outlook, taken
 from operating_models.stock_synthesis.dynamics.outputs import OUTPUTS, outputs
+from operating_models.stock_synthesis.dynamics.projection_start import ProjectionStart, taken
 from operating_models.stock_synthesis.projection.own_forecast import AsForecast
 from operating_models.stock_synthesis.projection.results import FLAGS, SS3Projection
 from operating_models.stock_synthesis.projection.scenarios import Setting, SS3Scenario
@@ -59,17 +59,17 @@ def run_scenarios(
 def _projected(
     model: "StockSynthesis", named: Mapping[str, SS3Scenario], years: int, iters: int, seed: int
 ) -> xr.Dataset:
-    outlook = model._outlook
-    history, start = outlook.whole_history
-    past, first_year = len(history["ssb"]), outlook.fit["year"].item(0)
+    origin = model._origin
+    history, start = origin.whole_history
+    past, first_year = len(history["ssb"]), origin.fit["year"].item(0)
     cells = len(named) * (past + years) * sum(item[0, ..., 0].size for item in history.values())
     if isinstance(iters, Integral) and int(cells) * int(iters) * 8 > _MOST_GIGABYTES * 2**30:
         raise InputError(f"the results would take over {_MOST_GIGABYTES} GB; use fewer iterations")
     require_count("iters", iters, MOST_ITERATIONS)
     step, _ = outside_the_loop(iters, seed)
-    positions = outlook.replicates_of(step.iters)
+    positions = origin.replicates_of(step.iters)
     deviances = for_iterations(model._deviances_for(step.iters), step.iters)
-    multipliers = _multipliers(deviances, outlook.end_year + 1, years, step)
+    multipliers = _multipliers(deviances, origin.end_year + 1, years, step)
 
     shape = (len(named), past + years)
     stored = {n: np.empty((*shape, *v.shape[1:-1], iters)) for n, v in history.items()}
@@ -83,9 +83,9 @@ def _projected(
             return stored[name][at, max(year - first_year, 0)]
 
         own = isinstance(scenario, AsForecast)
-        first = outlook.population(start, positions, step.iters, deviances, as_forecast=own)
-        f_years = model.f_years or recent_years(outlook.fit)
-        setting = Setting(outlook, first, f_years, model.max_f, model._sustained, so_far)
+        first = origin.population(start, positions, step.iters, deviances, as_forecast=own)
+        f_years = model.f_years or recent_years(origin.fit)
+        setting = Setting(origin, first, f_years, model.max_f, model._equilibrium, so_far)
         with located(f"scenario {title!r}"):
             lived = _years(for_iterations(scenario, step.iters), setting, multipliers)
             for row, (fished, unfished_ssb) in enumerate(lived, start=past):
@@ -97,9 +97,9 @@ def _projected(
     labels: dict[str, Any] = {
         "scenario": [str(title) for title in named],
         "year": np.arange(first_year, first_year + past + years),
-        "fleet": list(outlook.structure.fleets),
-        "sex": list(dict.fromkeys(outlook.structure.sex_of_morph)),
-        "age": list(outlook.structure.ages),
+        "fleet": list(origin.structure.fleets),
+        "sex": list(dict.fromkeys(origin.structure.sex_of_morph)),
+        "age": list(origin.structure.ages),
         "iter": step.iters,
     }
     variables = {
@@ -107,8 +107,8 @@ def _projected(
         for name, (dims, units) in OUTPUTS.items()
     }
     variables |= {name: xr.Variable(("scenario", "year", "iter"), v) for name, v in flags.items()}
-    variables |= _context(outlook, first, past + years)
-    attrs = {"end_year": outlook.end_year, "f_years": np.array(f_years)}
+    variables |= _context(origin, first, past + years)
+    attrs = {"end_year": origin.end_year, "f_years": np.array(f_years)}
     return labelled_dataset(variables, attrs, **labels)
 
 
@@ -129,10 +129,10 @@ def _years(
         population = population.after(fished.year, twin)
 
 
-def _context(outlook: Outlook, first: Population, count: int) -> dict[str, xr.Variable]:
+def _context(origin: ProjectionStart, first: Population, count: int) -> dict[str, xr.Variable]:
     """Virgin SSB, the mean F at age, and SS3's own results to compare with."""
-    fit, rates, iters = outlook.original, first.rates, first.dynamics.iters
-    sexes = np.array(outlook.structure.sex_of_morph)
+    fit, rates, iters = origin.original, first.rates, first.dynamics.iters
+    sexes = np.array(origin.structure.sex_of_morph)
 
     def by_sex(values: Floats, sex_of_morph: np.ndarray, combine: str) -> Floats:
         parts = [values[..., sex_of_morph == sex, :] for sex in dict.fromkeys(sexes)]
@@ -148,7 +148,7 @@ def _context(outlook: Outlook, first: Population, count: int) -> dict[str, xr.Va
     fishing = ordered_sum((rates.effort * lengths)[:, :, None, None] * rates.selectivity, (0, 1))
     ssb = fit.variables["ssb"]
     ssb = ssb.mean("replicate") if "replicate" in ssb.dims else ssb
-    ssb0 = np.broadcast_to(outlook.plain(fit["ssb0"], iters), iters.shape)
+    ssb0 = np.broadcast_to(origin.plain(fit["ssb0"], iters), iters.shape)
     variables = {
         "ssb0": xr.Variable("iter", ssb0, {"units": BIOMASS}),
         "mean_f": xr.Variable(

@@ -10,23 +10,23 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ratio
 from mse.components.advice import Advice
 from mse.components.base import Component
 from mse.components.parameters import NonNegative, Range, values_in
 from mse.errors import InputError
 from mse.limits import YearCount
+from mse.numerics.compiled import Floats
+from mse.numerics.maximum import maximise
+from mse.numerics.sums import ratio
 from mse.quantities.labels import labelled
+from operating_models.engine.advice import fish_to_advice
+from operating_models.engine.population import Population
 from operating_models.engine.rates import Rates
 from operating_models.engine.targets import Controls, Fished, Simulate, fish_at, fish_for
 from operating_models.engine.year import Year
-from operating_models.equilibrium.search import maximise
-from operating_models.equilibrium.sustained import Sustained
-from operating_models.models.following import follow
-from operating_models.models.population import Population
+from operating_models.equilibrium.equilibrium import Equilibrium
 from operating_models.stock_synthesis.dynamics.future import mean_over, require_historical
-from operating_models.stock_synthesis.dynamics.outlook import Outlook
+from operating_models.stock_synthesis.dynamics.projection_start import ProjectionStart
 
 Fisher = Callable[[Population, Simulate], Fished]
 """Fishes the population's year. It is called for each year in turn."""
@@ -37,24 +37,24 @@ Share = Annotated[float, Field(gt=0, lt=1)]
 class Setting:
     """What a scenario may know and use."""
 
-    outlook: Outlook
+    origin: ProjectionStart
     first: Population
     f_years: tuple[int, int]
     max_f: float
-    equilibria: Callable[[Population], Sustained]
+    equilibria: Callable[[Population], Equilibrium]
     """As the model's reference points have them, so in its `reference_year`."""
     so_far: Callable[[str, int], Floats]
     """An output, such as `ssb`, of a year that is over."""
 
     @property
-    def sustained(self) -> Sustained:
+    def equilibrium(self) -> Equilibrium:
         return self.equilibria(self.first)
 
     def of_fit(self, values: xr.DataArray, *dims: str) -> Floats:
-        return self.outlook.plain(values, self.first.dynamics.iters, *dims)
+        return self.origin.plain(values, self.first.dynamics.iters, *dims)
 
     def effort_for_spr(self, spr: float) -> Floats:
-        effort = self.sustained.effort_for_spr(np.array([spr]))
+        effort = self.equilibrium.effort_for_spr(np.array([spr]))
         if np.isnan(effort).any():
             raise InputError(f"an SPR of {spr:.0%} needs an F above max_f ({self.max_f:g})")
         return effort
@@ -88,7 +88,7 @@ class Setting:
 
     def in_own_units(self, tonnes: Floats, thousands: Callable[[], Floats]) -> Floats:
         """For arrays by [..., fleet, iter]."""
-        counted = self.outlook.fit.variables["catch_in_numbers"].values[:, None] == 1
+        counted = self.origin.fit.variables["catch_in_numbers"].values[:, None] == 1
         return np.where(counted, thousands(), tonnes) if counted.any() else tonnes
 
     def catches_of(self, year: Year) -> Floats:
@@ -127,9 +127,9 @@ class AtFMSY(SS3Scenario):
     multiplier: NonNegativeFloat = 1.0
 
     def _fisher(self, setting: Setting) -> Fisher:
-        sustained = setting.sustained
-        effort = maximise(sustained.yields, sustained.most_effort)
-        if (effort > sustained.most_effort * (1 - 1e-6)).any():
+        equilibrium = setting.equilibrium
+        effort = maximise(equilibrium.yields, equilibrium.most_effort)
+        if (effort > equilibrium.most_effort * (1 - 1e-6)).any():
             raise InputError(f"yield still rises at max_f ({setting.max_f:g}), so raise that")
         return _steadily(setting, self.multiplier * effort)
 
@@ -168,10 +168,10 @@ class AtCatch(SS3Scenario):
 
     def _fisher(self, setting: Setting) -> Fisher:
         if self.catch is not None:
-            return lambda population, simulate: follow(
+            return lambda population, simulate: fish_to_advice(
                 self._advice(population.year), population, simulate, setting.max_f
             )
-        fit, years = setting.outlook.fit, self.years or setting.f_years
+        fit, years = setting.origin.fit, self.years or setting.f_years
         require_historical(fit, years, "years")
         tonnes, thousands = (
             setting.of_fit(mean_over(fit[name], years), "season", "fleet")
@@ -203,7 +203,7 @@ class ByAlbacoreRule(SS3Scenario):
     """F is set from the SSB of this many years before the first year that it applies to."""
 
     def _fisher(self, setting: Setting) -> Fisher:
-        trigger = setting.sustained.totals(setting.effort_for_spr(self.spr)[None])["ssb"][0]
+        trigger = setting.equilibrium.totals(setting.effort_for_spr(self.spr)[None])["ssb"][0]
 
         def fish(population: Population, simulate: Simulate) -> Fished:
             seen = population.year - (population.year - setting.first.year) % self.interval

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ratio
 from mse.errors import InputError, located
 from mse.formats.text import find_file, read_text
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ratio
 from operating_models.stock_synthesis.reading.layout import Layout
 from operating_models.stock_synthesis.reading.tables import (
     carried_forward,

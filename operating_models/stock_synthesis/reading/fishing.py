@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mse.arithmetic.baranov import mean_survival
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ratio
+from mse.equations.baranov import mean_survival
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ratio
 from operating_models.stock_synthesis.dynamics.catch_equation import f_for_catch
 from operating_models.stock_synthesis.reading.layout import Layout, Variables
 from operating_models.stock_synthesis.reading.tables import carried_forward, complete

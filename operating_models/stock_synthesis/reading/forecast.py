@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
 from mse.errors import InputError
 from mse.formats.text import read_text
+from mse.numerics.compiled import Floats
 from operating_models.stock_synthesis.reading.layout import Layout, Variables
 from operating_models.stock_synthesis.reading.tables import MOST_MEGABYTES, number, numbers_after
 

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.arithmetic.compiled import Floats
 from mse.errors import InputError
 from mse.limits import require_count
+from mse.numerics.compiled import Floats
 from operating_models.stock_synthesis.reading.tables import Report, Table, number, numbers_after
 
 Integers = NDArray[np.int64]

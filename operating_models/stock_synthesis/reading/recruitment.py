@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ratio
 from mse.errors import InputError
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ratio
 from operating_models.stock_synthesis.dynamics.curve import (
     CONSTANT,
     CURVES,

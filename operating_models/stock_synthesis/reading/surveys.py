@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mse.arithmetic.sums import ratio
 from mse.errors import InputError
+from mse.numerics.sums import ratio
 from operating_models.stock_synthesis.reading.layout import Layout, Variables
 from operating_models.stock_synthesis.reading.tables import Table, carried_forward
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from mse.arithmetic.compiled import Floats
 from mse.errors import InputError
 from mse.formats.text import read_text
+from mse.numerics.compiled import Floats
 
 MOST_MEGABYTES = 500
 MOST_CELLS = 200_000_000

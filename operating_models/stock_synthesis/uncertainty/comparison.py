@@ -23,7 +23,8 @@ def plot_ss3_uncertainty(fits: Mapping[str, xr.Dataset]) -> "Figure":
 
     >>> figure = plot_ss3_uncertainty({"Hessian": base, "MCMC": draws})  # doctest: +SKIP
     """
-    from mse.plots.style import COLOURS, new_figure
+    from mse.quantities.colours import COLOURS
+    from mse.quantities.style import new_figure
     from operating_models.stock_synthesis.projection.figures import draw_mean, finish, label
 
     if not fits:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats
-from mse.arithmetic.sums import ratio
 from mse.errors import InputError
 from mse.formats.notes import warn
+from mse.numerics.compiled import Floats
+from mse.numerics.sums import ratio
 from operating_models.engine.targets import Controls, fish_for_catch
 from operating_models.engine.year import simulate_year, stacked
 from operating_models.stock_synthesis.dynamics.future import (

@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 from scipy.special import expit, logit
 
-from mse.arithmetic.compiled import Floats
 from mse.components.parameters import resolved
+from mse.components.random import RandomStreams
 from mse.errors import InputError, located
 from mse.formats.text import find_file, read_text
 from mse.limits import MOST_SEED, require_count
-from mse.loop.random import RandomStreams
+from mse.numerics.compiled import Floats
 from operating_models.stock_synthesis.loading import TOLERANCE, checked_fit, tell, with_notes
 from operating_models.stock_synthesis.reading.derived import current_label
 from operating_models.stock_synthesis.reading.fit import report_in

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mse.arithmetic.compiled import Floats
 from mse.components.parameters import resolved
 from mse.errors import InputError, located
 from mse.formats.text import files_in, find_file, read_text
+from mse.numerics.compiled import Floats
 from operating_models.stock_synthesis.dynamics.agreement import COMPARED
 from operating_models.stock_synthesis.folders import natural_order
 from operating_models.stock_synthesis.loading import (

@@ -16,7 +16,7 @@ from management_procedures import (
     ProductionModel,
     ShortcutAssessment,
 )
-from mse.loop.standalone import standalone
+from mse.components.real_data import standalone
 from observation import PerfectKnowledge, Sampling, Survey
 from tests.support.experiments import experiment, run
 

@@ -4,7 +4,7 @@ import xarray as xr
 
 import mse
 from mse.cli.main import main
-from mse.results.file import FORMAT_VERSION
+from mse.storage.results_file import FORMAT_VERSION
 from tests.support.files import data_file, saved, small_indices, small_stock
 from tests.support.reference import REFERENCE
 

@@ -75,10 +75,10 @@ def test_list_shows_parameters(command):
 
 def test_every_component_is_described_in_full(command):
     for members in by_kind().values():
-        for name, maker in members.items():
-            assert maker.__doc__, name
-            names = {item.name for item in parameters_of(maker)}
-            assert names >= set(getattr(maker, "model_fields", ()))
+        for name, factory in members.items():
+            assert factory.__doc__, name
+            names = {item.name for item in parameters_of(factory)}
+            assert names >= set(getattr(factory, "model_fields", ()))
             text = command(f"list {name}")
             assert all(f"\n  {parameter} " in text for parameter in names)
 

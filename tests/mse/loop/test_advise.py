@@ -20,8 +20,8 @@ from management_procedures import (
     IndexTarget,
     TwoOverThree,
 )
-from mse.loop.closed_loop import run_loop
 from mse.loop.history import simulate_history
+from mse.loop.simulation import run_loop
 from observation import Sampling
 from operating_models import bigeye
 from tests.support.decisions import ByHand, series, small_stock, values

@@ -10,7 +10,7 @@ import pytest
 
 import mse
 from mse.cli.main import main
-from mse.report.numbers import number
+from mse.statistics.numbers import number
 from mse.statistics.source import Source
 from mse.statistics.spread import LEVELS, Sample, quantiles
 from tests.support.results import AWKWARD_NAMES, embedded, random_results, results_of

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import mse
-from mse.report.numbers import number
+from mse.statistics.numbers import number
 from tests.support.results import AWKWARD_NAMES, random_results, results_of
 
 pytestmark = pytest.mark.browser

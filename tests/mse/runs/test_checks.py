@@ -12,7 +12,7 @@ import mse
 from management_procedures import ConstantF
 from mse.cli.main import main
 from mse.formats.notes import warn
-from mse.runs.rehearsal import rehearse
+from mse.runs.dry_run import rehearse
 from observation import PerfectKnowledge
 from operating_models import (
     AssessedStock,

@@ -19,7 +19,9 @@ from scipy.stats import norm
 import mse
 from management_procedures import ConstantCatch, ConstantF, ProgramAssessment
 from mse.formats.notes import InputWarning
-from mse.runs import folder, memory, store
+from mse.runs import memory
+from mse.storage import folder
+from mse.storage import units as store
 from operating_models import bigeye
 from tests.support.experiments import experiment
 from tests.support.reference import DATA

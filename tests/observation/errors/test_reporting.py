@@ -3,8 +3,8 @@ import pytest
 
 import mse
 from management_procedures import ConstantEffort
-from mse.loop.closed_loop import run_loop
 from mse.loop.history import simulate_history
+from mse.loop.simulation import run_loop
 from observation import AgeingError, Sampling, SpeciesConfusion, UnreportedCatch, simulate_data
 from operating_models import bigeye, tropical_tunas
 from tests.support.observing import assert_mean_and_cv, assert_same, history_of, steady_bigeye

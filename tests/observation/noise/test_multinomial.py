@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from mse.components.random import RandomStreams
 from mse.components.step import Step
-from mse.loop.random import RandomStreams
 from observation.noise.multinomial import sampled_shares
 
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from mse.arithmetic.compiled import kernel_input
+from mse.numerics.compiled import kernel_input
 from operating_models.engine.targets import Controls, fish_at, fish_for_catch, fish_for_fbar
 from operating_models.engine.year import State
 from tests.support.engine import random_population, seeds, simulator

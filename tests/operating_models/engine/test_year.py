@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from operating_models.engine.equilibrium import per_recruit
-from operating_models.engine.structure import Settlement, Structure
 from operating_models.engine.truth import truth_of
 from operating_models.engine.year import State
+from operating_models.parameters.structure import Settlement, Structure
 from tests.support.engine import plain_year, random_population, seeds, simulator
 
 ITERS = np.arange(1, 12)

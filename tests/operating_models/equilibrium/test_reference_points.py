@@ -4,6 +4,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import mse
+from mse.numerics.maximum import maximise
 from operating_models import (
     AssessedStock,
     BevertonHolt,
@@ -14,7 +15,6 @@ from operating_models import (
     Target,
     bigeye,
 )
-from operating_models.equilibrium.search import maximise
 from tests.support.models import by_iter, by_year, seine, small_model, trawl
 from tests.support.reference import REFERENCE, plaice, read_csv
 

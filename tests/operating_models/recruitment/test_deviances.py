@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pytest import approx
 
 import mse
-from mse.loop.random import RandomStreams
+from mse.components.random import RandomStreams
 from operating_models import (
     EnvironmentalDeviances,
     GivenDeviances,

@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import stats
 
 import mse
-from mse.loop.random import RandomStreams
+from mse.components.random import RandomStreams
 from operating_models import read_steepness_study
 from operating_models.steepness.life_spans import simulate_lives
 

@@ -28,7 +28,7 @@ def test_the_2019_rule_is_the_same_in_the_loop():
 
 def test_the_truth_has_the_fits_indices():
     model = albacore()
-    detail = model._lived_history(outside_the_loop(1, 1)[0])[0].detail
+    detail = model._simulate_history(outside_the_loop(1, 1)[0])[0].detail
     fit = model.fit.sel(survey="Index", season=1, year=slice(None, 2020))
     assert largest_error(detail["index:Index"], fit["survey_expected"]) < 1e-4
     np.testing.assert_allclose(detail["observed index:Index"], fit["survey_observed"])

@@ -42,7 +42,7 @@ def test_a_stock_under_a_moratorium_can_reopen(method):
 def test_a_fleet_idle_in_the_years_averaged_still_has_its_gear(method):
     model = deterministic(idle(2014, 2030, FLEET), method=method)
     past = one_run(model, AtCatch(years=(2001, 2003)), 1)["fleet_catch"].sel(fleet=FLEET)
-    wanted = model._outlook.fit["catch"].sel(fleet=FLEET, year=slice(2001, 2003)).sum() / 3
+    wanted = model._origin.fit["catch"].sel(fleet=FLEET, year=slice(2001, 2003)).sum() / 3
     assert past.sel(year=2021) == approx(wanted.item())
     quotas = mse.quantity(5000, fleet=FIT["fleet"].values)
     stock = Fished(model).advance(mse.Advice(catch=quotas)).stock

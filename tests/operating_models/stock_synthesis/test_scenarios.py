@@ -178,7 +178,7 @@ def test_stock_recruit_curves(code, at_half, at_double):
 
 class TestAnnualMethod:
     def test_f_solves_the_catch_equation_for_each_cohort(self, model):
-        fit, annual = model.fit, model.replace(method="annual")._outlook.fit.sel(year=2010)
+        fit, annual = model.fit, model.replace(method="annual")._origin.fit.sel(year=2010)
         rates = fit["f"] * fit["selectivity"]
         z = (fit["m"] + rates.sum("fleet")).squeeze("area")
         catch = (rates.sum("fleet") * fit["stock_n"] * -np.expm1(-z / 4) / z).squeeze("area")

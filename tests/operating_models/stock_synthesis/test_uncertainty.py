@@ -98,7 +98,7 @@ def test_mcmc_draws_from_the_posterior_files(posterior):
 
 @reference
 def test_draws_predict_the_indices_that_were_seen(posterior):
-    truth, _ = StockSynthesis(fit=posterior)._lived_history(outside_the_loop(99, 1)[0])
+    truth, _ = StockSynthesis(fit=posterior)._simulate_history(outside_the_loop(99, 1)[0])
     residuals = np.log(truth.detail["observed index:Index"] / truth.detail["index:Index"])
     assert abs(residuals.mean("year")).max() < 0.02
 

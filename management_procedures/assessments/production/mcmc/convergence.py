@@ -6,7 +6,7 @@ They are here because the compiled samplers must work without ArviZ. Draws are b
 import numpy as np
 from scipy.special import ndtri
 
-from mse.arithmetic.compiled import Floats
+from mse.numerics.compiled import Floats
 
 
 def r_hat_and_ess(draws: Floats) -> tuple[float, float]:

@@ -29,7 +29,7 @@ from management_procedures.assessments.production.mcmc.target import (
     log_prior,
     spread_of,
 )
-from mse.arithmetic.compiled import Floats, kernel, subroutine
+from mse.numerics.compiled import Floats, kernel, subroutine
 
 _MOST_SHRINKS = 60
 

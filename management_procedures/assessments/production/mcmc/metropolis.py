@@ -27,7 +27,7 @@ from management_procedures.assessments.production.mcmc.target import (
     log_prior,
     spread_of,
 )
-from mse.arithmetic.compiled import Floats, kernel, subroutine
+from mse.numerics.compiled import Floats, kernel, subroutine
 
 # A rough mode only lowers the acceptance rate; it cannot bias the chain.
 _MODE_TOLERANCE = 0.05

@@ -27,8 +27,8 @@ from management_procedures.assessments.production.dynamics import (
 )
 from management_procedures.assessments.production.laplace import differentiate
 from management_procedures.assessments.production.mcmc.target import Chains, Run, log_prior
-from mse.arithmetic.compiled import Floats, kernel
 from mse.errors import missing_extra
+from mse.numerics.compiled import Floats, kernel
 
 
 def require_nutpie() -> Any:

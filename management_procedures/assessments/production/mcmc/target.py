@@ -18,7 +18,7 @@ from management_procedures.assessments.production.dynamics import (
     K,
     Problem,
 )
-from mse.arithmetic.compiled import Floats, subroutine
+from mse.numerics.compiled import Floats, subroutine
 
 
 class Run(NamedTuple):

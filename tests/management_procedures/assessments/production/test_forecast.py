@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import mse
 from management_procedures import XSA, HarvestRateForecast, ProductionModel
-from mse.loop.calendar import Dates
-from mse.loop.standalone import standalone
+from mse.components.real_data import standalone
+from mse.components.step import Dates
 from tests.support.production import SYNTHETIC, series_in
 from tests.support.reference import DATA, indices_in, stock_in
 

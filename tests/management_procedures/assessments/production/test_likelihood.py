@@ -7,7 +7,7 @@ from scipy.stats import norm
 from management_procedures import ProductionModel
 from management_procedures.assessments.production.optimiser import optimise
 from management_procedures.assessments.production.search import cold_start
-from mse.loop.standalone import standalone
+from mse.components.real_data import standalone
 from tests.support.production import ALL_CASES, SYNTHETIC, series_in, settings_of, simulated_fox
 from tests.support.reference import read_csv
 

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mse
 from management_procedures import Prior, ProductionModel
-from mse.loop.standalone import standalone
+from mse.components.real_data import standalone
 from tests.support.production import ALL_CASES, SYNTHETIC, series_in, settings_of, simulated_fox
 from tests.support.reference import read_csv
 

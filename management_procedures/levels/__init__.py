@@ -1,0 +1,1 @@
+"""Targets, triggers and limits that rules and stages share."""

@@ -1,0 +1,1 @@
+"""The field's equations, on plain arrays."""

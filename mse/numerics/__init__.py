@@ -1,0 +1,1 @@
+"""Compiled kernels, and sums that do not depend on the block."""

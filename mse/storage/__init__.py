@@ -1,0 +1,1 @@
+"""Results on disk: units of work, a run's folder, and results.nc."""

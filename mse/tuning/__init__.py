@@ -1,1 +1,0 @@
-"""Finding the parameter value at which a procedure reaches a target."""

@@ -1,0 +1,1 @@
+"""A model from biology and fleets, which simulates its own history."""

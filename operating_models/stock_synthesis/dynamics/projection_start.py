@@ -1,0 +1,150 @@
+"""Where a fit's history ends, and the population that goes on from there."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from mse.components.parameters import Value
+from mse.numerics.compiled import Floats
+from mse.quantities.labels import plain
+from operating_models.engine.population import Population
+from operating_models.engine.rates import Dynamics
+from operating_models.engine.year import State
+from operating_models.parameters.structure import Structure
+from operating_models.recruitment.deviances import Deviances, LognormalDeviances
+from operating_models.stock_synthesis.dynamics.curve import CONSTANT, PARAMETERS, SURVIVAL, SS3Curve
+from operating_models.stock_synthesis.dynamics.future import (
+    forecast_recruitment,
+    last_log_deviance,
+    rates_of_year,
+)
+from operating_models.stock_synthesis.dynamics.history import (
+    Replay,
+    completed,
+    structure_of,
+    with_iterations,
+)
+from operating_models.stock_synthesis.dynamics.outputs import outputs_of_history
+
+
+class Start(NamedTuple):
+    """On 1 January after the history, for each replicate that was replayed."""
+
+    state: State
+    unfished: State
+    last_effort: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ProjectionStart:
+    fit: xr.Dataset
+    rates: dict[str, xr.DataArray]
+    fbar_ages: tuple[int, int]
+    recruits_as_forecast: bool
+    original: xr.Dataset
+    """The fit as SS3 made it, where `fit` is its annual form."""
+
+    def __post_init__(self) -> None:
+        structure_of(self.fit, self.fbar_ages)
+
+    @cached_property
+    def structure(self) -> Structure:
+        return structure_of(self.fit, self.fbar_ages)
+
+    @property
+    def end_year(self) -> int:
+        return int(self.fit.attrs["end_year"])
+
+    @cached_property
+    def whole_history(self) -> tuple[dict[str, Floats], Start]:
+        """The outputs of every replicate's history, and where each ends."""
+        replay = self.history(None)
+        return outputs_of_history(replay), self.start(replay)
+
+    @cached_property
+    def _quantities(self) -> dict[str, Value]:
+        return completed(self.rates, self.fit, self.structure)
+
+    def replicates_of(self, iters: np.ndarray) -> np.ndarray:
+        return (iters - 1) % self.fit.sizes.get("replicate", 1)
+
+    def history(self, replicates: np.ndarray | None) -> Replay:
+        return Replay(with_iterations(self.fit, replicates), self.end_year, self.fbar_ages)
+
+    def start(self, replay: Replay) -> Start:
+        return Start(replay.final_state(), replay.unfished[-1].end, replay.years[-1].effort)
+
+    def parameter(self, values: Value, iters: np.ndarray) -> Value:
+        """A variable of the fit with each iteration's own replicate."""
+        if not isinstance(values, xr.DataArray):
+            return values
+        if "replicate" in values.dims:
+            values = values.isel(replicate=self.replicates_of(iters)).rename(replicate="iter")
+            return values.assign_coords(iter=iters)
+        return values if values.dims else float(values)
+
+    def plain(self, values: xr.DataArray, iters: np.ndarray, *dims: str) -> Floats:
+        return taken(plain(values, *dims, "replicate"), self.replicates_of(iters))
+
+    def population(
+        self,
+        start: Start,
+        positions: np.ndarray,
+        iters: np.ndarray,
+        deviances: Deviances,
+        as_forecast: bool = False,
+    ) -> Population:
+        """`positions` has the place of each iteration's replicate in `start`."""
+
+        def state(of: State) -> State:
+            earlier = tuple(taken(recruits, positions) for recruits in of.past_recruits)
+            return State(taken(of.numbers, positions), past_recruits=earlier)
+
+        return Population(
+            self._dynamics(self._quantities, iters),
+            self.end_year + 1,
+            state(start.state),
+            self._curve(iters, as_forecast or self.recruits_as_forecast),
+            deviances,
+            self.plain(self.fit["ssb0"], iters) / self.plain(self.fit["r0"], iters),
+            taken(start.last_effort, positions),
+            state(start.unfished),
+        )
+
+    def deviances(self, sigma_r: float | None, iters: np.ndarray) -> Deviances:
+        """With the fit's σR and autocorrelation, going on from its last historical deviance."""
+        fit = self.original
+        sigma = self.parameter(fit["sigma_r"], iters) if sigma_r is None else sigma_r
+        return LognormalDeviances(
+            sigma=sigma,
+            autocorrelation=self.parameter(fit["autocorrelation"], iters),
+            previous=self.parameter(last_log_deviance(fit), iters) + sigma**2 / 2,
+        )
+
+    def with_rates_of(self, year: int, population: Population) -> Population:
+        """`population` with the biology and fleets of a historical year."""
+        rates = completed(
+            rates_of_year(self.fit, year, self.rates["effort"]), self.fit, self.structure
+        )
+        return replace(population, dynamics=self._dynamics(rates, population.dynamics.iters))
+
+    def _dynamics(self, quantities: dict[str, Value], iters: np.ndarray) -> Dynamics:
+        rates = {name: self.parameter(values, iters) for name, values in quantities.items()}
+        return Dynamics(self.structure, iters, rates)
+
+    def _curve(self, iters: np.ndarray, as_forecast: bool) -> SS3Curve:
+        code, parameters = int(self.fit.attrs["curve"]), {n: self.fit[n] for n in PARAMETERS}
+        if as_forecast:
+            constant, multiple = forecast_recruitment(self.original)
+            code = CONSTANT if constant else code
+            name = "survival_scale" if code == SURVIVAL else "r0"
+            parameters[name] = parameters.get(name, 1.0) * multiple
+        return SS3Curve(code=code, **{n: self.parameter(v, iters) for n, v in parameters.items()})
+
+
+def taken(values: Floats, positions: np.ndarray) -> Floats:
+    """Along the last axis, unless that is shared."""
+    return values if values.shape[-1] == 1 else values.take(positions, axis=-1)
