@@ -15,7 +15,7 @@ from mse.formats.lowestoft.lines import Lines
 from mse.formats.netcdf import is_results, opened
 from mse.formats.read import read_contents
 from mse.formats.stock_checks import stock_concerns
-from mse.quantities.labels import span
+from mse.quantities.labels import format_number, span
 from mse.quantities.stock import SLOT_UNITS
 from mse.storage.results_file import RESULTS_FILE, open_results_file
 
@@ -140,8 +140,7 @@ def _labels(data: xr.Dataset) -> list[list[str]]:
 
 
 def _number(value: xr.DataArray) -> str:
-    number = float(value)
-    return f"{number:,.0f}" if 1000 <= abs(number) < 1e15 else f"{number:.4g}"
+    return format_number(float(value))
 
 
 def _aligned(rows: Sequence[Sequence[str]], numbers: int = 0) -> list[str]:

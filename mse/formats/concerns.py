@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from mse.formats.notes import InputWarning, warn
+from mse.quantities.labels import format_number
 
 _COLLECTING = threading.RLock()
 
@@ -57,4 +58,4 @@ def collected() -> Iterator[list[Concern]]:
 
 
 def figure(value: float) -> str:
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
+    return format_number(value, digits=3, largest=1e12)

@@ -14,7 +14,7 @@ from mse.components.information import Estimate
 from mse.components.procedure import Procedure
 from mse.formats.netcdf_writing import save_dataset
 from mse.loop.tracking import FLAG_PREFIX
-from mse.quantities.labels import span
+from mse.quantities.labels import format_number, span
 
 _KINDS = {"catch": "TAC", "f": "F", "effort": "Effort"}
 _INTERVAL = (0.05, 0.95)
@@ -97,15 +97,11 @@ def _rows(name: str, item: xr.DataArray, units: str = "") -> list[tuple[str, str
     values = np.atleast_1d(item.values)
     if not (values := values[~np.isnan(values)]).size:
         return []
-    text = _number(float(np.median(values))) + ("" if units in ("", "1") else f" {units}")
+    text = format_number(float(np.median(values))) + ("" if units in ("", "1") else f" {units}")
     if values.size > 1:
-        low, high = map(_number, np.quantile(values, _INTERVAL))
+        low, high = map(format_number, np.quantile(values, _INTERVAL))
         text += f" (median of {values.size}; 90% from {low} to {high})"
     return [(name, text)]
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def _aligned(rows: list[tuple[str, str]]) -> list[str]:

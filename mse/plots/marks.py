@@ -1,6 +1,5 @@
 """How procedures are marked, and laid out in panels."""
 
-import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mse.quantities.colours import COLOURS
-from mse.quantities.style import new_figure, plain_text
+from mse.quantities.style import panel_grid, plain_text
 
 # The last colour, yellow, is too pale for a line.
 _COLOURS, _MARKERS = COLOURS[:-1], "osD^v"
@@ -31,15 +30,10 @@ def wrapped(text: str, width: int = 30) -> str:
 
 def panels(titles: Sequence[str], **options: Any) -> tuple[Figure, list[Axes]]:
     """One panel for each title, in up to four columns."""
-    rows = math.ceil(len(titles) / 4)
-    figure, grid = new_figure(rows, math.ceil(len(titles) / rows), (3.2, 2.5), **options)
-    axes = list(grid.flat)
-    for ax in axes[len(titles) :]:
-        ax.remove()
-    for ax, title in zip(axes, titles, strict=False):
+    figure, axes = panel_grid(len(titles), (3.2, 2.5), **options)
+    for ax, title in zip(axes, titles, strict=True):
         ax.set_title(wrapped(title), fontsize=10)
-        ax.tick_params(labelbottom=True)
-    return figure, axes[: len(titles)]
+    return figure, axes
 
 
 def add_legend(figure: Figure, handles: Sequence[Any], names: Sequence[str]) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
@@ -11,12 +12,13 @@ from mse.limits import require_count
 from mse.plots.marks import add_legend, colour_of, panels, point_style, wrapped
 from mse.plots.selection import Chooser, label_axis
 from mse.quantities.colours import KOBE_COLOURS
-from mse.quantities.style import new_figure, plain_text, shade_kobe_quadrants
+from mse.quantities.quantiles import quantiles
+from mse.quantities.style import draw_bands, new_figure, plain_text, shade_kobe_quadrants
 from mse.statistics.criteria import criteria_of
 from mse.statistics.numbers import heading, number
 from mse.statistics.scores import scoreboard
 from mse.statistics.source import Source, procedures_in
-from mse.statistics.spread import QUADRANTS, SERIES, PlottedSeries, quantiles, scattered
+from mse.statistics.spread import QUADRANTS, SERIES, PlottedSeries, scattered
 from mse.statistics.views import View, member_views, set_views
 
 _MOST_DOTS, _MOST_PATHS, _MOST_ROWS = 1500, 10_000, 100
@@ -55,18 +57,17 @@ class ResultPlots:
             self._source.require(item.formula)
         count, years = len(self._source.procedures), np.array(self._source.years)
         columns = count if count <= 6 else 4
-        bands = -(-count // columns)
-        figure, grid = new_figure(bands * len(series), columns, (3.0, 2.2), sharex=True)
+        rows_each = -(-count // columns)
+        figure, grid = new_figure(rows_each * len(series), columns, (3.0, 2.2), sharex=True)
         slots = grid.reshape(len(series), -1)
         for ax in slots[:, count:].flat:
             ax.remove()
         for mp, (name, sample) in enumerate(self._choose.samples(om, stock)):
             for row, (item, ax) in enumerate(zip(series, slots[:, mp], strict=True)):
-                values, colour = sample.by_year(item.formula), colour_of(mp)
-                lowest, low, median, high, highest = quantiles(values).T
-                ax.fill_between(years, lowest, highest, color=colour, alpha=0.15, linewidth=0)
-                ax.fill_between(years, low, high, color=colour, alpha=0.25, linewidth=0)
-                ax.plot(years, median, color=colour, linewidth=1.8)
+                values = sample.by_year(item.formula)
+                draw_bands(
+                    ax, xr.DataArray(values, {"year": years}, ("year", "iter")), colour_of(mp)
+                )
                 for path in values[:, scattered(values.shape[1], paths)].T:
                     ax.plot(years, path, color="0.2", linewidth=0.4, scaley=False)
                 ax.axvline(
@@ -82,7 +83,7 @@ class ResultPlots:
                     ax.set_ylabel(wrapped(item.label, 24))
                 else:
                     ax.tick_params(labelleft=False)
-                if row == 0 or bands > 1:
+                if row == 0 or rows_each > 1:
                     ax.set_title(wrapped(name), fontsize=10)
                 ax.autoscale_view()
         figure.supxlabel("Year", fontsize=10)

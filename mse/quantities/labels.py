@@ -106,6 +106,15 @@ def span(labels: ArrayLike) -> str:
     return ", ".join(shown if len(shown) <= 12 else [*shown[:8], "...", shown[-1]])
 
 
+def format_number(value: float, digits: int = 4, largest: float = 1e15) -> str:
+    """To `digits` significant digits, but with no exponent for large numbers below `largest`.
+
+    >>> format_number(0.123456), format_number(123456.7)
+    ('0.1235', '123,457')
+    """
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < largest else f"{value:.{digits}g}"
+
+
 def first_cell(where: xr.DataArray) -> str:
     """The labels of the first true cell, as ` at age 3, year 1999`, for an error message."""
     position = np.unravel_index(np.argmax(where.values), where.shape)

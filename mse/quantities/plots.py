@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from mse.errors import InputError
-from mse.quantities.style import draw_bands, new_figure, plain_text
+from mse.quantities.style import draw_bands, panel_grid, plain_text
 
 _STOCK_PANELS = {"recruits": "Recruits", "ssb": "SSB", "catch": "Catch", "fbar": "Mean F"}
 _MOST_PANELS = 48
@@ -22,13 +22,10 @@ def plot(item: xr.DataArray | xr.Dataset) -> Figure:
     if not 0 < len(panels) <= _MOST_PANELS:
         raise InputError(f"there would be {len(panels)} panels; a plot takes 1 to {_MOST_PANELS}")
     columns = math.ceil(math.sqrt(len(panels)))
-    figure, axes = new_figure(math.ceil(len(panels) / columns), columns, sharex=True)
-    for ax, (title, values) in zip(axes.flat, panels, strict=False):
+    figure, axes = panel_grid(len(panels), most_columns=columns, sharex=True)
+    for ax, (title, values) in zip(axes, panels, strict=True):
         draw_bands(ax, values)
         ax.set(title=plain_text(title), ylabel=plain_text(values.attrs.get("units", "")))
-        ax.tick_params(labelbottom=True)
-    for ax in axes.flat[len(panels) :]:
-        ax.remove()
     figure.supxlabel("Year")
     return figure
 

@@ -1,20 +1,22 @@
 """The look that all figures share."""
 
 import io
+import math
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from mse.quantities.colours import COLOURS, KOBE_COLOURS
+from mse.quantities.quantiles import quantiles
 
 
 class _NotebookFigure(Figure):
-    """A figure that Jupyter shows although pyplot has never heard of it."""
+    """A figure that Jupyter displays although it was not made with pyplot."""
 
     def _repr_png_(self) -> bytes:
         image = io.BytesIO()
@@ -36,27 +38,57 @@ def new_figure(
     return figure, axes
 
 
+def panel_grid(
+    count: int, panel: tuple[float, float] = (4.0, 2.6), most_columns: int = 4, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure with `count` panels, at least one, in as few rows as `most_columns` allows."""
+    rows = math.ceil(count / most_columns)
+    figure, axes = new_figure(rows, math.ceil(count / rows), panel, **options)
+    for ax in axes.flat[count:]:
+        ax.remove()
+    for ax in figure.axes:
+        ax.tick_params(labelbottom=True)
+    return figure, figure.axes
+
+
 def plain_text(text: object) -> str:
     """A user's text, which matplotlib would otherwise read as mathematics between dollar signs."""
     return str(text).replace("$", r"\$")
 
 
 def draw_bands(
-    ax: Axes, values: xr.DataArray, colour: str = COLOURS[0], label: str | None = None
+    ax: Axes,
+    values: xr.DataArray,
+    colour: str = COLOURS[0],
+    label: str | None = None,
+    *,
+    along: str = "year",
+    bands: Sequence[float] = (0.9, 0.5),
+    mean: bool = False,
 ) -> None:
-    """A series by year: its median and 50% and 90% bands over iterations, if it has them."""
-    years = values["year"].values
-    middle = values.values
-    if "iter" in values.dims:
-        by_year = values.transpose("year", "iter").values
-        lowest, low, middle, high, highest = np.quantile(by_year, [0.05, 0.25, 0.5, 0.75, 0.95], 1)
-        ax.fill_between(years, lowest, highest, color=colour, alpha=0.15, linewidth=0)
-        ax.fill_between(years, low, high, color=colour, alpha=0.25, linewidth=0)
-    ax.plot(years, middle, color=colour, label=label, linewidth=1.6)
-    ax.xaxis.set_major_locator(MaxNLocator(nbins=5, integer=True))
+    """The median (or mean) of `values` against the dimension `along`, with central bands.
+
+    Both are taken over the other dimension, usually `iter`. Without one there is only the line.
+    """
+    x, line = values[along].values, values.values
+    if values.ndim > 1:
+        samples = values.transpose(along, ...).values
+        for share in bands:
+            low, high = quantiles(samples, [0.5 - share / 2, 0.5 + share / 2]).T
+            shade_band(ax, x, low, high, colour)
+        line = samples.mean(axis=1) if mean else quantiles(samples, [0.5])[:, 0]
+    ax.plot(x, line, color=colour, label=label, linewidth=1.6)
+    if along == "year":
+        ax.xaxis.set_major_locator(MaxNLocator(nbins=5, integer=True))
     if not (values.values < 0).any():
-        ax.update_datalim([(years[0], 0)])
+        ax.update_datalim([(x[0], 0)])
         ax.autoscale_view()
+
+
+def shade_band(
+    ax: Axes, x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str, label: str | None = None
+) -> None:
+    ax.fill_between(x, low, high, color=colour, alpha=0.18, linewidth=0, label=label)
 
 
 def shade_kobe_quadrants(ax: Axes, right: float, top: float) -> None:

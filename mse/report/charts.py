@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from mse.quantities.quantiles import quantiles
 from mse.statistics.criteria import Criteria
 from mse.statistics.source import Source
-from mse.statistics.spread import SERIES, Sample, quantiles, scattered
+from mse.statistics.spread import SERIES, Sample, scattered
 from mse.statistics.statistic import Statistic
 from mse.statistics.views import View
 

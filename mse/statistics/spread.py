@@ -13,11 +13,9 @@ from mse.statistics.formula import mean_over_years
 from mse.statistics.source import Block, Source
 from mse.statistics.values import values_by_iteration
 
-LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 # More would hardly move a line of a chart.
 _MOST_ITERATIONS, _MOST_SIMULATIONS = 2000, 40_000
 QUADRANTS = ("green", "yellow", "orange", "red")
-# From Okabe and Ito's palette, and of four clearly different lightnesses.
 
 
 class PlottedSeries(NamedTuple):
@@ -92,15 +90,6 @@ class Sample:
             return parts[0]
         counts = np.rint(self.shares / self.shares.max() * parts[0].shape[-1]).astype(int)
         return np.concatenate([p[..., :n] for p, n in zip(parts, counts, strict=True)], axis=-1)
-
-
-def quantiles(values: Floats) -> Floats:
-    """At `LEVELS`, of the values along the last axis that are not NaN. The levels come last."""
-    ordered = np.sort(values, axis=-1)
-    last = np.maximum((~np.isnan(ordered)).sum(axis=-1, keepdims=True) - 1, 0)
-    rank = last * LEVELS
-    low, high = (np.take_along_axis(ordered, f(rank).astype(int), -1) for f in (np.floor, np.ceil))
-    return low + (high - low) * (rank % 1)
 
 
 def scattered(count: int, most: int) -> NDArray[np.intp]:

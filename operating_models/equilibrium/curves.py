@@ -37,7 +37,7 @@ def equilibrium_curves(equilibrium: Equilibrium, fbar: ArrayLike | None) -> xr.D
 def plot_curves(curves: xr.Dataset, points: xr.Dataset, counted: str) -> "Figure":
     """Medians over iterations with 90% bands, and a line at each reference F."""
     from mse.quantities.colours import COLOURS
-    from mse.quantities.style import new_figure
+    from mse.quantities.style import draw_bands, new_figure
 
     panels = {
         counted: f"{counted.capitalize()} (t)",
@@ -49,10 +49,7 @@ def plot_curves(curves: xr.Dataset, points: xr.Dataset, counted: str) -> "Figure
     marks = {str(name): np.median(points[name]) for name in points if str(name).startswith("f_")}
     figure, axes = new_figure(2, 2, sharex=True)
     for ax, (name, label) in zip(axes.flat, panels.items(), strict=True):
-        values = curves[name].values.reshape(len(fbar), -1)
-        low, middle, high = np.quantile(values, [0.05, 0.5, 0.95], axis=1)
-        ax.fill_between(fbar, low, high, color="0.5", alpha=0.2, linewidth=0)
-        ax.plot(fbar, middle, color="0.15")
+        draw_bands(ax, curves[name], "0.15", along="fbar", bands=[0.9])
         for position, (mark, f) in enumerate(marks.items()):
             if f <= fbar.max():
                 ax.axvline(f, color=COLOURS[position % len(COLOURS)], linewidth=1, label=mark)

@@ -61,16 +61,16 @@ class RecruitmentFit:
     def plot(self) -> "Figure":
         """The curve among the data, and the residuals by year; medians if there are iterations."""
         from mse.quantities.colours import COLOURS
-        from mse.quantities.style import new_figure
+        from mse.quantities.style import draw_bands, new_figure
 
         data = self.data.median("iter") if "iter" in self.data.dims else self.data
         ssb = np.linspace(0, 1.05 * float(data["ssb"].max()), 200)
         iters = self.data["iter"].values if "iter" in self.data.dims else np.array([1])
         curves = self.curve._in_year(0, iters).recruits(ssb[:, None], self._unfished_spr)
-        low, middle, high = np.quantile(curves, [0.05, 0.5, 0.95], axis=1)
         figure, ((left, right),) = new_figure(1, 2)
-        left.fill_between(ssb, low, high, color=COLOURS[0], alpha=0.2, linewidth=0)
-        left.plot(ssb, middle, color=COLOURS[0])
+        draw_bands(
+            left, xr.DataArray(curves, {"ssb": ssb}, ("ssb", "iter")), along="ssb", bands=[0.9]
+        )
         left.plot(data["ssb"], data["recruits"], "o", color="0.2", markersize=3)
         left.set(xlabel="SSB (t)", ylabel="Recruits (thousands)", xlim=0, ylim=0)
         left.locator_params(axis="x", nbins=4)

@@ -13,7 +13,7 @@ from scipy.special import gammaincinv, gammaln
 
 from mse.numerics.compiled import Floats
 from mse.quantities.colours import COLOURS
-from mse.quantities.style import new_figure, plain_text
+from mse.quantities.style import new_figure, plain_text, shade_band
 from operating_models.steepness.distribution import distribution
 from operating_models.steepness.equations import REPLACEMENT
 
@@ -95,7 +95,7 @@ def _draw_shares(ax: Axes, draws: xr.DataArray, kind: str, edges: Floats) -> lis
         else:
             x = edges.repeat(2)[1:-1]
             share, low, high = share.repeat(2), low.repeat(2), high.repeat(2)
-        ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+        shade_band(ax, x, low, high, colour)
         handles += ax.plot(x, share, color=colour, linewidth=1.3, clip_on=False)
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, None))
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

@@ -1,6 +1,5 @@
 """Figures like those of Ijima et al. (2016) and Ijima (2019)."""
 
-import math
 from collections.abc import Iterator, Sequence
 from itertools import cycle
 from typing import Any
@@ -13,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from mse.quantities.colours import COLOURS
 from mse.quantities.labels import span
-from mse.quantities.style import new_figure, plain_text
+from mse.quantities.style import draw_bands, panel_grid, plain_text
 
 _MOST_AGES = 24
 _MOST_POINTS = 3000
@@ -33,10 +32,8 @@ def figures(
 
 
 def draw_mean(ax: Axes, values: xr.DataArray, colour: str, label: str | None = None) -> None:
-    """The mean and the central 95% of values by year and one more axis."""
-    years, by_year = values["year"].values, values.transpose("year", ...).values
-    ax.fill_between(years, *np.quantile(by_year, [0.025, 0.975], 1), color=colour, alpha=0.18, lw=0)
-    ax.plot(years, by_year.mean(axis=1), color=colour, label=label, linewidth=1.6)
+    """The mean and the central 95%, by year."""
+    draw_bands(ax, values, colour, label, bands=[0.95], mean=True)
 
 
 def finish(figure: Figure, columns: int = 4) -> Figure:
@@ -60,20 +57,15 @@ def label(text: object) -> str:
     return f" {plain_text(text)}"
 
 
-def _panels(titles: Sequence[object], most: int, quantity: str, **options: Any) -> list[Axes]:
-    columns = math.ceil(len(titles) / math.ceil(len(titles) / most))
-    options.setdefault("panel", (4.0, 2.6) if columns > 1 else (7.0, 3.6))
-    figure, axes = new_figure(math.ceil(len(titles) / columns), columns, **options)
-    for ax, title in zip(axes.flat, titles, strict=False):
+def _panels(
+    titles: Sequence[object], most_columns: int, quantity: str, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    options.setdefault("panel", (4.0, 2.6) if len(titles) > 1 else (7.0, 3.6))
+    figure, axes = panel_grid(len(titles), most_columns=most_columns, **options)
+    for ax, title in zip(axes, titles, strict=True):
         ax.set_title(plain_text(title), fontsize="medium")
-    for ax in axes.flat[len(titles) :]:
-        ax.remove()
     figure.supylabel(quantity, fontsize="medium")
-    return list(axes.flat[: len(titles)])
-
-
-def _figure_of(axes: list[Axes]) -> Any:
-    return axes[0].figure
+    return figure, axes
 
 
 def _scenarios(data: xr.Dataset) -> Iterator[tuple[str, xr.Dataset, str]]:
@@ -93,7 +85,9 @@ def _history(data: xr.Dataset) -> xr.Dataset:
 
 
 def _ssb(data: xr.Dataset, level: xr.DataArray, limit: str) -> Figure:
-    axes = _panels(data["scenario"].values.tolist(), 3, "SSB (t): mean and 95%", sharey=True)
+    figure, axes = _panels(
+        data["scenario"].values.tolist(), 3, "SSB (t): mean and 95%", sharey=True
+    )
     for ax, (name, ahead, colour) in zip(axes, _scenarios(data), strict=True):
         draw_mean(ax, _history(data)["ssb"], "0.4")
         draw_mean(ax, ahead["ssb"], colour)
@@ -102,18 +96,20 @@ def _ssb(data: xr.Dataset, level: xr.DataArray, limit: str) -> Figure:
         )
         mean_level = level.sel(scenario=name).mean("iter")
         ax.plot(data["year"], mean_level, ":", color="#B00020", label=label(limit))
-    return finish(_figure_of(axes))
+    return finish(figure)
 
 
 def _catch(data: xr.Dataset) -> Figure:
-    axes = _panels(data["scenario"].values.tolist(), 3, "Catch (t): mean and 95%", sharey=True)
+    figure, axes = _panels(
+        data["scenario"].values.tolist(), 3, "Catch (t): mean and 95%", sharey=True
+    )
     first, last = data.attrs["f_years"]
     recent = _history(data)["catch"].sel(year=slice(first, last)).mean().item()
     for ax, (_, ahead, colour) in zip(axes, _scenarios(data), strict=True):
         draw_mean(ax, _history(data)["catch"], "0.4")
         draw_mean(ax, ahead["catch"], colour)
         ax.axhline(recent, color="k", linestyle=":", label=label(f"Mean of {_period(first, last)}"))
-    return finish(_figure_of(axes))
+    return finish(figure)
 
 
 def _overview(data: xr.Dataset, chance: xr.DataArray, limit: str) -> Figure:
@@ -127,7 +123,7 @@ def _overview(data: xr.Dataset, chance: xr.DataArray, limit: str) -> Figure:
         "biomass": "Total biomass (t)",
     }
     titles = [*series.values(), f"Chance of SSB under\n{limit}", "Relative F against SSB (t)"]
-    *panels, risk, rule = axes = _panels(titles, 3, "")
+    figure, (*panels, risk, rule) = _panels(titles, 3, "")
     for ax, name in zip(panels, series, strict=True):
         draw_mean(ax, _history(data)[name], "0.4")
     for scenario, ahead, colour in _scenarios(data):
@@ -142,30 +138,30 @@ def _overview(data: xr.Dataset, chance: xr.DataArray, limit: str) -> Figure:
     rule.set_ylim(top=1.15 * data["f"].quantile(0.9, "iter").max().item())
     rule.set_xlim(left=0)
     rule.xaxis.set_major_formatter("{x:,.0f}")
-    return finish(_figure_of(axes), 6)
+    return finish(figure, 6)
 
 
 def _fleet_catch(data: xr.Dataset) -> Figure:
     fleets = data["fleet"].values.tolist()
-    axes = _panels(
+    figure, axes = _panels(
         fleets, 4, "Catch (t): mean and 95%", panel=(3.2, 2.2) if len(fleets) > 1 else (7, 3.6)
     )
     for ax, fleet in zip(axes, fleets, strict=True):
         draw_mean(ax, _history(data)["fleet_catch"].sel(fleet=fleet), "0.4")
         for name, ahead, colour in _scenarios(data):
             draw_mean(ax, ahead["fleet_catch"].sel(fleet=fleet), colour, label(name))
-    return finish(_figure_of(axes))
+    return finish(figure)
 
 
 def _f_at_age(data: xr.Dataset) -> Figure:
     first, last = data.attrs["f_years"]
-    (ax,) = axes = _panels(
+    figure, (ax,) = _panels(
         [f"Mean F of {_period(first, last)}, summed over fleets"], 1, "F per year"
     )
     for sex, colour in zip(data["sex"].values, COLOURS, strict=False):
         ax.plot(data["age"], data["mean_f"].sel(sex=sex), "o-", color=colour, label=label(sex))
     ax.set_xlabel("Age")
-    return finish(_figure_of(axes))
+    return finish(figure)
 
 
 def _numbers(data: xr.Dataset) -> Figure:
@@ -173,7 +169,7 @@ def _numbers(data: xr.Dataset) -> Figure:
     ages = ages if len(ages) <= _MOST_AGES else [*ages[: _MOST_AGES - 1], ages[-1]]
     titles = [*(f"Age {age}" for age in ages[:-1]), f"Age {ages[-1]}+"]
     quantity = f"Mean numbers, {data['sex'].item()} (thousands)"
-    axes = _panels(titles, 4, quantity, panel=(2.6, 1.7))
+    figure, axes = _panels(titles, 4, quantity, panel=(2.6, 1.7))
     for name, ahead, colour in _scenarios(data):
         means = ahead["stock_n"].mean("iter")
         for ax, age in zip(axes, ages, strict=True):
@@ -181,4 +177,4 @@ def _numbers(data: xr.Dataset) -> Figure:
     for ax, age in zip(axes, ages if "ss3_stock_n" in data else (), strict=False):
         own = ahead["ss3_stock_n"].sel(age=age)
         ax.plot(ahead["year"], own, "k.", markersize=3, label=label("SS3's own forecast"))
-    return finish(_figure_of(axes))
+    return finish(figure)

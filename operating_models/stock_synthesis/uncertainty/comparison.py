@@ -24,7 +24,7 @@ def plot_ss3_uncertainty(fits: Mapping[str, xr.Dataset]) -> "Figure":
     >>> figure = plot_ss3_uncertainty({"Hessian": base, "MCMC": draws})  # doctest: +SKIP
     """
     from mse.quantities.colours import COLOURS
-    from mse.quantities.style import new_figure
+    from mse.quantities.style import new_figure, shade_band
     from operating_models.stock_synthesis.projection.figures import draw_mean, finish, label
 
     if not fits:
@@ -36,13 +36,10 @@ def plot_ss3_uncertainty(fits: Mapping[str, xr.Dataset]) -> "Figure":
             for ax, (series, (prefix, title)) in zip(axes.flat, _SERIES.items(), strict=True):
                 ax.set_ylabel(title)
                 values = past[series]
-                if "replicate" in values.dims:
-                    draw_mean(ax, values, colour, label(name))
-                    continue
-                margin = 1.96 * _standard_errors(past, prefix)
-                low, high = values - margin, values + margin
-                ax.fill_between(past["year"], low, high, color=colour, alpha=0.18, linewidth=0)
-                ax.plot(past["year"], values, color=colour, label=label(name), linewidth=1.6)
+                draw_mean(ax, values, colour, label(name))
+                if "replicate" not in values.dims:
+                    margin = 1.96 * _standard_errors(past, prefix)
+                    shade_band(ax, past["year"], values - margin, values + margin, colour)
     return finish(figure)
 
 

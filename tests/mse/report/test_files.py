@@ -10,9 +10,10 @@ import pytest
 
 import mse
 from mse.cli.main import main
+from mse.quantities.quantiles import LEVELS, quantiles
 from mse.statistics.numbers import number
 from mse.statistics.source import Source
-from mse.statistics.spread import LEVELS, Sample, quantiles
+from mse.statistics.spread import Sample
 from tests.support.results import AWKWARD_NAMES, embedded, random_results, results_of
 
 
