@@ -19,7 +19,7 @@ SLOT_UNITS = {
 }
 TOTALS = ("catch", "landings", "discards", "ssb", "biomass", "recruits", "fbar")
 # A simulated stock can go wherever a real one can.
-ADDED_BY_MODELS = ("fleet_catch", "dynamic_ssb0", "effort", "flag_target_missed")
+ADDED_BY_MODELS = ("fleet_catch", "dynamic_ssb0", "effort", "flag_target_missed", "fleet_effort")
 
 
 def stock(

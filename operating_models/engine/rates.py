@@ -13,7 +13,7 @@ from mse.caching import cached_property
 from mse.components.parameters import Value
 from mse.errors import InputError
 from mse.numerics.compiled import Floats, kernel_input
-from mse.numerics.sums import ordered_sum
+from mse.numerics.sums import ordered_sum, ratio
 from mse.quantities.construct import require_consecutive
 from mse.quantities.labels import aligned, labels_of
 from operating_models.engine import kernels
@@ -87,6 +87,12 @@ class Rates:
         """By [season, fleet, iter]: how much of the fishing each does, even in a closed year."""
         own = self.effort * ordered_sum(self.catchability, 2)
         return own if self.usual_fishing is None else self.usual_fishing
+
+    def relative_effort(self, effort: Floats, otherwise: Floats | float = 0.0) -> Floats:
+        """By iteration: `effort` over all fleets and seasons, as a multiple of the reference."""
+        lengths = np.reshape(self.structure.season_lengths, (-1, 1, 1))
+        used, reference = (ordered_sum(e * lengths, (0, 1)) for e in (effort, self.effort))
+        return ratio(used, reference, otherwise)
 
     @cached_property
     def with_idle_fleets(self) -> "Rates":

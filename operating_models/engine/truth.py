@@ -15,6 +15,7 @@ from mse.quantities.labels import DIMENSIONS, labelled, labelled_dataset, variab
 from mse.quantities.stock import SLOT_UNITS
 from mse.quantities.units import BIOMASS, FRACTION, NUMBERS, RATE, WEIGHT
 from operating_models.engine.annual import annual_slots, annual_totals
+from operating_models.engine.rates import Rates
 from operating_models.engine.year import Year, stacked
 from operating_models.parameters.structure import Structure
 
@@ -24,13 +25,17 @@ def truth_of(
     first_year: int,
     iters: NDArray[np.int64],
     unfished_ssb: Sequence[Floats] = (),
+    reference: Rates | None = None,
 ) -> Truth:
-    """The truth of consecutive simulated years, with the SSB of an unfished twin if given."""
+    """The truth of consecutive simulated years, with the SSB of an unfished twin if given.
+
+    A history has no reference effort of its own, and takes that of `reference`, the year after it.
+    """
     annual_stock = AnnualStockBuilder(
         years[0].rates.structure, range(first_year, first_year + len(years)), iters
     )
     for year, twin in zip_longest(years, unfished_ssb):
-        annual_stock.add(year, twin)
+        annual_stock.add(year, twin, reference)
     recipes = {
         n: partial(_detail, years, annual_stock.axes, *recipe) for n, recipe in _DETAIL.items()
     }
@@ -91,7 +96,8 @@ def _detail(
     return result.assign_coords(sex=("morph", sexes)) if "morph" in labels else result
 
 
-_UNITS = {**SLOT_UNITS, "fleet_catch": BIOMASS, "dynamic_ssb0": BIOMASS, "effort": FRACTION}
+_UNITS = {**SLOT_UNITS, "fleet_catch": BIOMASS, "dynamic_ssb0": BIOMASS}
+_UNITS |= {"effort": FRACTION, "fleet_effort": FRACTION}
 
 
 class AnnualStockBuilder:
@@ -100,11 +106,21 @@ class AnnualStockBuilder:
         self.axes = {"year": np.arange(years.start, years.stop), "iter": iters}
         self._tables: dict[str, Floats] = {}
 
-    def add(self, year: Year, unfished_ssb: Floats | None, **totals: Floats) -> None:
+    def add(
+        self,
+        year: Year,
+        unfished_ssb: Floats | None,
+        reference: Rates | None = None,
+        **totals: Floats,
+    ) -> None:
         """The next year, with any further `totals` by iteration."""
         rows = annual_totals(year) | annual_slots(year)
         if len(self._structure.fleets) > 1:
             rows["fleet_catch"] = ordered_sum(year.catch)
+            rows["fleet_effort"] = ordered_sum(year.effort * _lengths(year)[:, None, None])
+        else:
+            unknown = np.where(year.effort.any(axis=(0, 1)), np.nan, 0.0)
+            rows["effort"] = (reference or year.rates).relative_effort(year.effort, unknown)
         if unfished_ssb is not None:
             rows["dynamic_ssb0"] = unfished_ssb
         self._write(rows | totals)
@@ -113,7 +129,7 @@ class AnnualStockBuilder:
         """With any `flags` by [year, iter]."""
         structure, variables = self._structure, {}
         for name, table in self._tables.items():
-            dims = ("fleet" if name == "fleet_catch" else "age", "year", "iter")[-table.ndim :]
+            dims = ("fleet" if name.startswith("fleet_") else "age", "year", "iter")[-table.ndim :]
             variables[name] = variable(table.swapaxes(0, -2), dims, _UNITS[name])
         variables |= {name: variable(flag, ("year", "iter")) for name, flag in flags.items()}
         attrs = {"fbar_ages": structure.fbar_ages, "plus_group": int(structure.plus_group)}

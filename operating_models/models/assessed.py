@@ -204,6 +204,8 @@ class AssessedStock(EngineModel):
         recipes = {name: partial(_detail, past, reference, name) for name in _DETAIL_AXES}
         slots = {str(name): item for name, item in past.data_vars.variables.items()}
         slots["dynamic_ssb0"] = variable(stacked(unfished_ssb), ("year", "iter"), BIOMASS)
+        fbar = plain(past.variables["fbar"], "year", "iter")
+        slots["effort"] = variable(fbar / usual, ("year", "iter"), FRACTION)
         axes = {dim: labels_of(past, dim) for dim in ("age", "year")}
         stock = labelled_dataset(slots, past.attrs, **axes, iter=step.iters)
         return Truth(stock, LazyQuantities(recipes)), population

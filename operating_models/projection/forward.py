@@ -18,7 +18,7 @@ from operating_models.engine.population import Population
 from operating_models.engine.targets import Controls
 from operating_models.engine.truth import AnnualStockBuilder
 from operating_models.engine.year import Year
-from operating_models.projection.goals import Goal, goals_by_year, measure, reach, relative_effort
+from operating_models.projection.goals import Goal, goals_by_year, measure, reach
 from operating_models.projection.target import Target
 
 
@@ -40,7 +40,7 @@ def project(
     referred_to = {goal.relative_to for of_year in goals.values() for goal in of_year}
     kept: dict[int, tuple[Year, Callable[[Year], Year]]] = {}
 
-    last_effort = relative_effort(population.last_effort, population.rates)
+    last_effort = population.rates.relative_effort(population.last_effort)
 
     def earlier(of: str, year: int) -> Floats:
         if year in kept:
@@ -58,7 +58,7 @@ def project(
         if label in referred_to:
             kept[label] = year, following
         twin = population.unfished_year(deviance(label))
-        effort = relative_effort(year.effort, year.rates)
+        effort = year.rates.relative_effort(year.effort)
         annual_stock.add(year, None if twin is None else twin.ssb, effort=effort)
         population = population.after(year, twin)
 

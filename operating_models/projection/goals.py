@@ -12,7 +12,6 @@ from mse.quantities.labels import aligned, span
 from mse.quantities.units import BIOMASS, FRACTION, RATE, in_standard_units
 from operating_models.engine import kernels
 from operating_models.engine.population import Population
-from operating_models.engine.rates import Rates
 from operating_models.engine.targets import (
     Controls,
     Fished,
@@ -79,19 +78,13 @@ def measure(of: str, year: Year, following: Callable[[Year], Year]) -> Floats:
     if of == "discards":
         return year.catch - year.landings
     if of == "effort":
-        total = relative_effort(year.effort, rates)
+        total = rates.relative_effort(year.effort)
     elif of in ("ssb_end", "biomass_end"):
         weight = rates.fecundity if of == "ssb_end" else rates.stock_wt[-1]
         total = ordered_sum(kernels.total_at_age(year.survivors, weight[None]))
     else:
         total = following(year).ssb if of == "ssb_next" else getattr(year, of)
     return total[None, None]
-
-
-def relative_effort(effort: Floats, rates: Rates) -> Floats:
-    """By iteration: effort over all fleets and seasons, as a multiple of the reference effort."""
-    lengths = np.reshape(rates.structure.season_lengths, (-1, 1, 1))
-    return ratio(*(ordered_sum(e * lengths, (0, 1)) for e in (effort, rates.effort)))
 
 
 def reach(

@@ -136,7 +136,9 @@ class StockSynthesis(EngineModel):
         distinct, positions = np.unique(origin.replicates_of(step.iters), return_inverse=True)
         replay = origin.history(distinct)
         first, spread = int(replay.labels[0]), partial(_spread, positions, step.iters)
-        truth = truth_of(replay.years, first, replay.iters, [year.ssb for year in replay.unfished])
+        unfished_ssb = [year.ssb for year in replay.unfished]
+        reference = origin.future_dynamics(distinct + 1).in_year(origin.end_year + 1)
+        truth = truth_of(replay.years, first, replay.iters, unfished_ssb, reference)
         surveys = surveys_of(origin.fit, distinct)
         recipes = detail_with_indices(truth, surveys, replay.years, first, replay.iters)
         detail = LazyQuantities({name: partial(_then, r, spread) for name, r in recipes.items()})

@@ -176,7 +176,9 @@ class AgeStructured(EngineModel):
                 f"{step.iters[column]}: {past.shortfall[row, column]:.0%} is left {limit}. "
                 "Make the stock larger, or set catch_shortfall to 'allow'"
             )
-        return truth_of(past.years, self.years[0], step.iters, past.unfished_ssb), past.population
+        reference = past.population.rates
+        truth = truth_of(past.years, self.years[0], step.iters, past.unfished_ssb, reference)
+        return truth, past.population
 
     def _in_reference_year(self, population: Population) -> Population:
         dynamics: Any = population.dynamics

@@ -104,7 +104,7 @@ class ProjectionStart:
             return State(taken(of.numbers, positions), past_recruits=earlier)
 
         return Population(
-            self._dynamics(self._quantities, iters),
+            self.future_dynamics(iters),
             self.end_year + 1,
             state(start.state),
             self._curve(iters, as_forecast or self.recruits_as_forecast),
@@ -130,6 +130,9 @@ class ProjectionStart:
             rates_of_year(self.fit, year, self.rates["effort"]), self.fit, self.structure
         )
         return replace(population, dynamics=self._dynamics(rates, population.dynamics.iters))
+
+    def future_dynamics(self, iters: np.ndarray) -> Dynamics:
+        return self._dynamics(self._quantities, iters)
 
     def _dynamics(self, quantities: dict[str, Value], iters: np.ndarray) -> Dynamics:
         rates = {name: self.parameter(values, iters) for name, values in quantities.items()}
