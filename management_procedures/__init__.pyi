@@ -10,7 +10,7 @@ from .assessments.shortcut import ShortcutAssessment as ShortcutAssessment
 from .assessments.vpa.adapt import ADAPT as ADAPT
 from .assessments.vpa.untuned import VPA as VPA
 from .assessments.xsa.assessment import XSA as XSA
-from .levels.level import ReferencePoint as ReferencePoint
+from .levels import ReferencePoint as ReferencePoint
 from .rules.constant import ConstantCatch as ConstantCatch
 from .rules.constant import ConstantEffort as ConstantEffort
 from .rules.constant import ConstantF as ConstantF

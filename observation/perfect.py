@@ -3,7 +3,8 @@
 from mse.components.information import Observations, Truth
 from mse.components.roles import ObservationModel
 from mse.components.step import Step
-from observation.series.named import NamedSeries, observe_series
+from observation.series.abundance import NamedSeries
+from observation.series.base import observe_series
 
 
 class PerfectKnowledge(ObservationModel):

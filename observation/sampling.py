@@ -11,7 +11,6 @@ from mse.components.parameters import NonNegative, StockInput
 from mse.components.roles import ObservationModel
 from mse.components.step import Step
 from mse.errors import InputError, located
-from mse.formats.notes import warn
 from mse.numerics.compiled import Floats
 from mse.numerics.sums import ordered_sum
 from mse.quantities.labels import aligned, labelled_dataset, labels_of, plain, variable
@@ -29,9 +28,9 @@ from observation.errors.reporting import SpeciesConfusion
 from observation.fish.detail import tonnes_of
 from observation.noise.lognormal import is_zero, lognormal_error, scoped
 from observation.real_stock import with_real_values
-from observation.series.abundance import Survey
-from observation.series.index import Index
-from observation.series.named import NamedSeries, observe_series
+from observation.series.abundance import NamedSeries, Survey
+from observation.series.base import observe_series
+from observation.series.index import warn_if_index_cv_is_unused
 
 _SAMPLED = ("catch_n", "catch_wt", "stock_wt", "m", "mat", "m_spwn", "harvest_spwn")
 _SLOTS_OF_CV = {"catch_cv": ("catch_n",), "weight_cv": ("stock_wt", "catch_wt"), "m_cv": ("m",)}
@@ -76,17 +75,8 @@ class Sampling(ObservationModel):
                 stock = with_real_values(stock, self.observed, step)
         indices = observe_series(self.indices, truth, step, self.index_cv)
         if step.year == step.last_historical_year and not is_zero(self.index_cv):
-            self._warn_if_index_cv_is_unused(truth)
+            warn_if_index_cv_is_unused(self.indices.values(), truth)
         return Observations(stock, indices)
-
-    def _warn_if_index_cv_is_unused(self, truth: Truth) -> None:
-        if not any(
-            isinstance(i, Index) and i._own_cv(truth) is None for i in self.indices.values()
-        ):
-            warn(
-                "index_cv has no effect, as no index is without a CV of its own or from the "
-                "operating model. Set the cv of each index instead."
-            )
 
     def _stock(self, truth: Truth, step: Step) -> xr.Dataset:
         true, axes = truth.stock, axes_of(truth.stock)

@@ -1,6 +1,6 @@
 """Rules that take no notice of the stock."""
 
-from management_procedures.levels.level import Level, ReferencePoint, level_of
+from management_procedures.levels import Level, ReferencePoint, level_of
 from mse.components.advice import Advice
 from mse.components.information import Estimate
 from mse.components.parameters import Value

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from pydantic import model_validator
 
-from management_procedures.levels.level import (
+from management_procedures.levels import (
     Level,
     ReferencePoint,
     dynamic_ssb0,

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from management_procedures.levels.level import Decrease, Increase, Level, level_of, require_in_order
+from management_procedures.levels import Decrease, Increase, Level, level_of, require_in_order
 from management_procedures.rules.empirical import IndexRule, index_ratio, last_advice_times
 from management_procedures.rules.hockey_stick import AXES, ramp
 from management_procedures.rules.shapes import curve, on_one_scale, points

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from management_procedures.levels.level import ReferencePoint
+from management_procedures.levels import ReferencePoint
 from mse.components.parameters import Value
 from mse.numerics.compiled import Floats
 from mse.quantities.units import FRACTION

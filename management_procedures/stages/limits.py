@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from management_procedures.levels.level import (
+from management_procedures.levels import (
     Decrease,
     Increase,
     Level,

@@ -1,4 +1,4 @@
-"""What every component is: immutable, checked parameters plus a method or two."""
+"""The base class of components, and functions that read or replace nested parameters."""
 
 import inspect
 import re
@@ -58,7 +58,7 @@ class Component(pydantic.BaseModel):
 
     @pydantic.field_validator("*", mode="wrap")
     @classmethod
-    def _truth_is_no_number(cls, value: Any, check: Callable[[Any], Any]) -> Any:
+    def _refuse_bool_as_number(cls, value: Any, check: Callable[[Any], Any]) -> Any:
         checked = check(value)
         if isinstance(value, bool) and type(checked) in (int, float):
             raise InputError(f"should be a number, not {value}")
@@ -69,7 +69,9 @@ class Component(pydantic.BaseModel):
         return {name: getattr(self, name) for name in self.__pydantic_fields__}
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **named: Any) -> Self:
-        """A checked copy with some parameters changed. Dots reach into nested components.
+        """A checked copy with some parameters changed.
+
+        A dotted path, such as `hcr.target`, names a nested parameter.
 
         >>> procedure.replace({"hcr.target": 0.3}, interval=2)  # doctest: +SKIP
         """
@@ -96,6 +98,61 @@ class Component(pydantic.BaseModel):
         return display(self)
 
     __str__ = __repr__
+
+
+def refuse_unused(component: Component, name: str, reason: str) -> None:
+    """Refuse any value but the default, which a copy of the component is built with."""
+    default = type(component).model_fields[name].default
+    if describe(getattr(component, name)) != describe(default):
+        raise InputError(f"{name} has no effect {reason}")
+
+
+def replaced(owner: Any, changes: Mapping[str, Any]) -> Any:
+    """Apply all `changes` at once, so that parameters that must agree can change together."""
+    parts = _named_parts(owner)
+    nested: dict[str, dict[str, Any]] = {}
+    for path, value in changes.items():
+        name, rest = _split_path(owner, path)
+        if rest:
+            nested.setdefault(name, {})[rest] = value
+        else:
+            parts[name] = value
+    for name, inner in nested.items():
+        with located(name):
+            parts[name] = replaced(parts[name], inner)
+    if isinstance(owner, Component):
+        given = owner.model_fields_set | {path.partition(".")[0] for path in changes}
+        return type(owner)(**{name: value for name, value in parts.items() if name in given})
+    return parts if isinstance(owner, dict) else type(owner)(parts.values())
+
+
+def value_at(owner: Any, path: str) -> Any:
+    """The parameter that `replaced` would change."""
+    name, rest = _split_path(owner, path)
+    part = _named_parts(owner)[name]
+    return value_at(part, rest) if rest else part
+
+
+def _named_parts(owner: Any) -> dict[str, Any]:
+    if isinstance(owner, Component):
+        return owner.parameters
+    if isinstance(owner, tuple | list):
+        return {str(position): item for position, item in enumerate(owner)}
+    return dict(owner) if isinstance(owner, dict) else {}
+
+
+def _split_path(owner: Any, path: str) -> tuple[str, str]:
+    """The part of `owner` that `path` starts with, and the rest of the path."""
+    if not isinstance(owner, Component | dict | tuple | list):
+        raise InputError(f"{owner!r} has no parameter {path!r}")
+    names = _named_parts(owner)
+    # A user's own name, such as "steepness 0.65", may hold a dot too.
+    leading = [name for name in names if f"{path}.".startswith(f"{name}.")]
+    if not leading:
+        kind = f"parameter of {type(owner).__name__}" if isinstance(owner, Component) else "name"
+        raise unknown_name(kind, path.partition(".")[0], names)
+    name = max(leading, key=len)
+    return name, path[len(name) + 1 :]
 
 
 def iterations_of(*parts: Any) -> int:
@@ -142,58 +199,3 @@ def _map_arrays(value: Any, name: str, change: Callable[[Any, str], Any]) -> Any
 
 def _joined(outer: str, inner: object) -> str:
     return f"{outer}.{inner}" if outer else str(inner)
-
-
-def replaced(owner: Any, changes: Mapping[str, Any]) -> Any:
-    """Apply all `changes` at once, so that parameters that must agree can change together."""
-    parts = _named_parts(owner)
-    nested: dict[str, dict[str, Any]] = {}
-    for path, value in changes.items():
-        name, rest = _first_step(owner, path)
-        if rest:
-            nested.setdefault(name, {})[rest] = value
-        else:
-            parts[name] = value
-    for name, inner in nested.items():
-        with located(name):
-            parts[name] = replaced(parts[name], inner)
-    if isinstance(owner, Component):
-        given = owner.model_fields_set | {path.partition(".")[0] for path in changes}
-        return type(owner)(**{name: value for name, value in parts.items() if name in given})
-    return parts if isinstance(owner, dict) else type(owner)(parts.values())
-
-
-def value_at(owner: Any, path: str) -> Any:
-    """The parameter that `replaced` would change."""
-    name, rest = _first_step(owner, path)
-    part = _named_parts(owner)[name]
-    return value_at(part, rest) if rest else part
-
-
-def _named_parts(owner: Any) -> dict[str, Any]:
-    if isinstance(owner, Component):
-        return owner.parameters
-    if isinstance(owner, tuple | list):
-        return {str(position): item for position, item in enumerate(owner)}
-    return dict(owner) if isinstance(owner, dict) else {}
-
-
-def _first_step(owner: Any, path: str) -> tuple[str, str]:
-    """The part of `owner` that `path` starts with, and the rest of the path."""
-    if not isinstance(owner, Component | dict | tuple | list):
-        raise InputError(f"{owner!r} has no parameter {path!r}")
-    names = _named_parts(owner)
-    # A user's own name, such as "steepness 0.65", may hold a dot too.
-    leading = [name for name in names if f"{path}.".startswith(f"{name}.")]
-    if not leading:
-        kind = f"parameter of {type(owner).__name__}" if isinstance(owner, Component) else "name"
-        raise unknown_name(kind, path.partition(".")[0], names)
-    name = max(leading, key=len)
-    return name, path[len(name) + 1 :]
-
-
-def refuse_unused(component: Component, name: str, reason: str) -> None:
-    """The default may always be given, so that a component can be rebuilt from its parameters."""
-    default = type(component).model_fields[name].default
-    if describe(getattr(component, name)) != describe(default):
-        raise InputError(f"{name} has no effect {reason}")

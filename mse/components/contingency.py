@@ -110,7 +110,7 @@ class ExceptionalCircumstance(Component):
 
     def occurs(self, observations: Observations, step: Step) -> NDArray[np.bool_] | xr.DataArray:
         """By iteration. The latest value is stored under its own year as `watched_<series>`."""
-        name, series = self._watched(observations)
+        name, series = self._series(observations)
         values, years = series.during(self.years), series.years[-self.years :]
         if self.reference_years is not None:
             reference = mean_present(series.historical(self.reference_years, step))
@@ -127,7 +127,7 @@ class ExceptionalCircumstance(Component):
                 found = found | beyond(values, expected).all(axis=0)
         return np.asarray(found)
 
-    def _watched(self, observations: Observations) -> tuple[str, AnnualSeries]:
+    def _series(self, observations: Observations) -> tuple[str, AnnualSeries]:
         name, stock = self.series, observations.stock
         if name is None or name in observations.indices:
             series = AnnualSeries.of_index(observations, name)

@@ -1,4 +1,4 @@
-"""What flows towards the advice: the truth, observations of it, and an estimate."""
+"""The inputs of a decision: the truth, observations of it, and an estimate."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -19,23 +19,23 @@ ALL_TRUE = "all_true"
 class LazyQuantities(Mapping[str, xr.DataArray]):
     """Quantities that are computed when first asked for, since most runs never need them."""
 
-    def __init__(self, recipes: Mapping[str, Callable[[], xr.DataArray]]) -> None:
-        self._recipes = recipes
+    def __init__(self, functions: Mapping[str, Callable[[], xr.DataArray]]) -> None:
+        self._functions = functions
         self._computed: dict[str, xr.DataArray] = {}
 
     def __getitem__(self, name: str) -> xr.DataArray:
         if name not in self._computed:
-            self._computed[name] = read_only(self._recipes[name]())
+            self._computed[name] = read_only(self._functions[name]())
         return self._computed[name]
 
     def __contains__(self, name: object) -> bool:
-        return name in self._recipes
+        return name in self._functions
 
     def __iter__(self) -> Any:
-        return iter(self._recipes)
+        return iter(self._functions)
 
     def __len__(self) -> int:
-        return len(self._recipes)
+        return len(self._functions)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

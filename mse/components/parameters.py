@@ -1,4 +1,4 @@
-"""Types for parameters that may be one number or vary by age, year, iteration and so on."""
+"""Types of parameters: numbers that may vary by age, year or iteration, then files and stocks."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -22,24 +22,10 @@ from mse.quantities.labels import aligned, labels_of, read_only, span
 from mse.quantities.stock import checked_stock
 from mse.quantities.units import BIOMASS, in_evident_units, in_standard_units
 
-_base_folder: ContextVar[Path] = ContextVar("base_folder", default=Path())
+Value = float | xr.DataArray
 
 
-@contextmanager
-def paths_relative_to(folder: Path) -> Iterator[None]:
-    """Resolve the file parameters of components built inside against `folder`."""
-    token = _base_folder.set(folder)
-    try:
-        yield
-    finally:
-        _base_folder.reset(token)
-
-
-def resolved(path: str | Path) -> Path:
-    return _base_folder.get() / user_path(path)
-
-
-def _as_parameter(value: Any, low: float, high: float, above: bool) -> float | xr.DataArray:
+def _as_parameter(value: Any, low: float, high: float, above: bool) -> Value:
     if isinstance(value, Mapping):
         # The form that experiment files use: {age = [1, 2], values = [0.8, 0.4]}.
         if "values" not in value:
@@ -67,14 +53,11 @@ def between(low: float = -np.inf, high: float = np.inf, above: bool = False) -> 
     return PlainValidator(partial(_as_parameter, low=low, high=high, above=above))
 
 
-def _as_stock(value: Any) -> xr.Dataset:
-    if isinstance(value, xr.Dataset):
-        return read_only(checked_stock(value).copy(deep=True))
-    if isinstance(value, str | Path | Mapping):
-        from mse.formats.read import stock_from_entry
-
-        return read_only(stock_from_entry(value, resolved))
-    raise InputError(f"should be a stock or the name of a stock file, not {type(value).__name__}")
+def in_tonnes(value: Value) -> Value:
+    if not isinstance(value, xr.DataArray):
+        return value
+    converted = in_standard_units(value, BIOMASS, "the value")
+    return read_only(converted) if converted.dims else float(converted)
 
 
 def _rising(pair: tuple[int, int]) -> tuple[int, int]:
@@ -84,14 +67,12 @@ def _rising(pair: tuple[int, int]) -> tuple[int, int]:
     return pair
 
 
-Value = float | xr.DataArray
 Parameter = Annotated[Value, between()]
 NonNegative = Annotated[Value, between(0)]
 Positive = Annotated[Value, between(0, above=True)]
 Fraction = Annotated[Value, between(0, 1)]
+Tonnes = Annotated[NonNegative, AfterValidator(in_tonnes)]
 Range = Annotated[tuple[int, int], AfterValidator(_rising)]
-FilePath = Annotated[Path, AfterValidator(resolved)]
-StockInput = Annotated[xr.Dataset, PlainValidator(_as_stock)]
 
 
 def values_in(parameter: Value, name: str, **axes: ArrayLike) -> Floats:
@@ -111,11 +92,32 @@ def values_in(parameter: Value, name: str, **axes: ArrayLike) -> Floats:
     return aligned(parameter, name, **axes)
 
 
-def in_tonnes(value: Value) -> Value:
-    if not isinstance(value, xr.DataArray):
-        return value
-    converted = in_standard_units(value, BIOMASS, "the value")
-    return read_only(converted) if converted.dims else float(converted)
+_base_folder: ContextVar[Path] = ContextVar("base_folder", default=Path())
 
 
-Tonnes = Annotated[NonNegative, AfterValidator(in_tonnes)]
+@contextmanager
+def paths_relative_to(folder: Path) -> Iterator[None]:
+    """Resolve the file parameters of components built inside against `folder`."""
+    token = _base_folder.set(folder)
+    try:
+        yield
+    finally:
+        _base_folder.reset(token)
+
+
+def resolved(path: str | Path) -> Path:
+    return _base_folder.get() / user_path(path)
+
+
+def _as_stock(value: Any) -> xr.Dataset:
+    if isinstance(value, xr.Dataset):
+        return read_only(checked_stock(value).copy(deep=True))
+    if isinstance(value, str | Path | Mapping):
+        from mse.formats.read import stock_from_entry
+
+        return read_only(stock_from_entry(value, resolved))
+    raise InputError(f"should be a stock or the name of a stock file, not {type(value).__name__}")
+
+
+FilePath = Annotated[Path, AfterValidator(resolved)]
+StockInput = Annotated[xr.Dataset, PlainValidator(_as_stock)]

@@ -1,4 +1,4 @@
-"""Real data, made to look as they would inside the loop."""
+"""Real data as the `Observations` and `Step` that components take in the loop."""
 
 from collections.abc import Mapping
 

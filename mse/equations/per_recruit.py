@@ -1,4 +1,4 @@
-"""The life of one recruit in an annual stock at equilibrium. Arrays are by [age, iter]."""
+"""SSB, and SSB and yield per recruit, of an annual stock. Arrays are by [age, iter]."""
 
 import numpy as np
 
@@ -16,6 +16,18 @@ def survivorship(z: Floats, plus_group: bool = True) -> Floats:
     return numbers
 
 
+def spawning_biomass(
+    numbers: Floats,
+    f: Floats,
+    m: Floats,
+    fecundity: Floats,
+    harvest_spwn: Floats | float = 0.0,
+    m_spwn: Floats | float = 0.0,
+) -> Floats:
+    """Σ N·exp(−F·harvest_spwn − M·m_spwn)·fecundity, where fecundity is weight × maturity."""
+    return ordered_sum(numbers * np.exp(-f * harvest_spwn - m * m_spwn) * fecundity)
+
+
 def spawners_per_recruit(
     f: Floats,
     m: Floats,
@@ -24,9 +36,7 @@ def spawners_per_recruit(
     m_spwn: Floats | float = 0.0,
     plus_group: bool = True,
 ) -> Floats:
-    """Σ N·exp(−F·harvest_spwn − M·m_spwn)·fecundity, where fecundity is weight × maturity."""
-    spawning = np.exp(-f * harvest_spwn - m * m_spwn)
-    return ordered_sum(survivorship(f + m, plus_group) * spawning * fecundity)
+    return spawning_biomass(survivorship(f + m, plus_group), f, m, fecundity, harvest_spwn, m_spwn)
 
 
 def yield_per_recruit(f: Floats, m: Floats, weight: Floats, plus_group: bool = True) -> Floats:

@@ -16,7 +16,13 @@ from mse.numerics.sums import ordered_sum, ratio
 from mse.quantities.labels import labels_of, span
 from observation.errors.base import StockError, at_age, axes_of, catch_of, with_catch, with_slots
 from observation.fish.detail import Detail, tonnes_of
-from observation.fish.growth import Growth, GrowthCurve, ages_at_capture
+from observation.fish.growth import (
+    Growth,
+    GrowthCurve,
+    ages_at_capture,
+    length_at,
+    lengths_in_catch,
+)
 from observation.noise.multinomial import SampleSize, sampled_shares
 
 # Published matrices are rounded to about three decimals.
@@ -141,7 +147,7 @@ class LengthSlicing(StockError):
     def apply(self, stock: xr.Dataset, truth: Truth, step: Step) -> xr.Dataset:
         detail = Detail(truth, step)
         true_numbers, true_tonnes = detail.catch()
-        lengths = self.growth._lengths(detail, true_numbers, true_tonnes)
+        lengths = lengths_in_catch(self.growth, detail, true_numbers, true_tonnes)
         numbers, tonnes = (
             _spread_like(total, parts)
             for total, parts in zip(catch_of(stock), (true_numbers, true_tonnes), strict=True)
@@ -163,13 +169,13 @@ class LengthSlicing(StockError):
         """The lengths between one age and the next, by [year, season, 1, cut, iter]."""
         curves: Any = self.curves or (self.growth,)
         halfway = ages_at_capture(detail)[:, :, :, 1:] - 0.5
-        cuts = curves[0]._length(halfway, detail)
+        cuts = length_at(halfway, curves[0], detail)
         if len(curves) > 1:
             limits = np.cumsum(self.weights or np.ones(len(curves)))
             drawn = np.searchsorted(limits, step.random.uniform_values("curve", None) * limits[-1])
             step.record("slicing_curve", drawn + 1)
             for position, curve in enumerate(curves[1:], start=1):
-                cuts = np.where(drawn == position, curve._length(halfway, detail), cuts)
+                cuts = np.where(drawn == position, length_at(halfway, curve, detail), cuts)
         return cuts
 
 

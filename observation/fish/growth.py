@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from mse.components.base import Component
 from mse.components.parameters import NonNegative, Parameter, Positive
+from mse.equations.growth import von_bertalanffy
 from mse.errors import InputError
 from mse.numerics.compiled import Floats
 from mse.numerics.sums import ratio
@@ -49,13 +50,6 @@ class GrowthCurve(Component):
     cv: NonNegative = 0.1
     """Of length among fish of one age, which is normal."""
 
-    def _length(self, age: Floats, detail: Detail) -> Floats:
-        linf, k, t0 = (detail.by_sex(getattr(self, name), name) for name in ("linf", "k", "t0"))
-        return linf * -np.expm1(-k * np.maximum(age - t0, 0.0))
-
-    def _lengths(self, detail: Detail, numbers: Floats, tonnes: Floats) -> Lengths:
-        return _spread(self._length(ages_at_capture(detail), detail), detail.by_sex(self.cv, "cv"))
-
 
 class LengthWeight(Component):
     """Length = (weight / a)^(1/b), from the true catch weights, so it follows any true growth.
@@ -70,11 +64,6 @@ class LengthWeight(Component):
     b: Positive = 3.0
     cv: NonNegative = 0.1
     """Of length among fish of one age, which is normal."""
-
-    def _lengths(self, detail: Detail, numbers: Floats, tonnes: Floats) -> Lengths:
-        a, b, cv = (detail.by_sex(getattr(self, name), name) for name in ("a", "b", "cv"))
-        with np.errstate(divide="ignore"):
-            return _spread(np.exp(np.log(ratio(tonnes, numbers, 1.0) / a) / b), cv)
 
 
 def _as_growth(value: Any) -> GrowthCurve | LengthWeight:
@@ -93,5 +82,15 @@ def ages_at_capture(detail: Detail) -> Floats:
     return (detail.mid_seasons[:, None] + detail.ages)[None, :, None, :, None]
 
 
-def _spread(mean: Floats, cv: Floats) -> Lengths:
-    return Lengths(mean, np.maximum(mean * cv, _LEAST_SD))
+def length_at(age: Floats, curve: GrowthCurve, detail: Detail) -> Floats:
+    return von_bertalanffy(age, *(detail.by_sex(getattr(curve, n), n) for n in ("linf", "k", "t0")))
+
+
+def lengths_in_catch(growth: Growth, detail: Detail, numbers: Floats, tonnes: Floats) -> Lengths:
+    if isinstance(growth, LengthWeight):
+        a, b = detail.by_sex(growth.a, "a"), detail.by_sex(growth.b, "b")
+        with np.errstate(divide="ignore"):
+            mean = np.exp(np.log(ratio(tonnes, numbers, 1.0) / a) / b)
+    else:
+        mean = length_at(ages_at_capture(detail), growth, detail)
+    return Lengths(mean, np.maximum(mean * detail.by_sex(growth.cv, "cv"), _LEAST_SD))

@@ -1,10 +1,11 @@
 """Indices that sample the true numbers at age: surveys, and a fleet's catch per unit effort."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
 import xarray as xr
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from mse.components.information import Truth
 from mse.components.parameters import NonNegative, Range, Value, values_in
@@ -14,6 +15,7 @@ from mse.numerics.compiled import Floats
 from mse.numerics.sums import ordered_sum, ratio
 from mse.quantities.labels import labelled, labels_of, span
 from observation.fish.detail import Detail, Names, Season, Seasons, tonnes_of
+from observation.series.base import Series
 from observation.series.index import Index
 
 TimeOfYear = Annotated[float, Field(ge=0, le=1)]
@@ -176,3 +178,10 @@ class CPUE(_OfAges):
             for season, alive in detail.alive(0.0, 1.0, slice(None)).items()
         ]
         return np.stack(by_season, axis=1)
+
+
+def _survey_by_default(value: Any) -> Any:
+    return Survey(**value) if isinstance(value, Mapping) else value
+
+
+NamedSeries = dict[str, Annotated[Series, BeforeValidator(_survey_by_default)]]

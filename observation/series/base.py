@@ -15,13 +15,13 @@ from mse.components.base import Component
 from mse.components.information import LazyQuantities, Truth
 from mse.components.parameters import Fraction, Value, values_in
 from mse.components.step import Step
-from mse.errors import InputError
+from mse.errors import InputError, located
 from mse.formats.notes import warn
 from mse.limits import LAST_YEAR, CalendarYear, YearCount
 from mse.numerics.compiled import Floats
 from mse.quantities.construct import checked, quantity, require_within
 from mse.quantities.labels import aligned, labelled, labels_of, read_only
-from observation.noise.lognormal import Axes, is_zero
+from observation.noise.lognormal import Axes, is_zero, scoped
 
 
 def _real_series(value: Any) -> xr.DataArray:
@@ -34,8 +34,8 @@ def _real_series(value: Any) -> xr.DataArray:
     return read_only(series.copy())
 
 
-class Occasion(NamedTuple):
-    """One call to a series. Arrays are by `axes`, and then by iter."""
+class Sample(NamedTuple):
+    """The inputs for sampling a series in some years. Arrays are by `axes`, and then by iter."""
 
     name: str
     truth: Truth
@@ -79,14 +79,14 @@ class Series(Component):
         Its attributes, such as an index's `start` and `end`, go with the observations.
         """
 
-    def _sampled(self, true: Floats, occasion: Occasion) -> Floats:
+    def _sampled(self, true: Floats, sample: Sample) -> Floats:
         return true
 
     def _real(self, truth: Truth, step: Step) -> xr.DataArray | None:
         return self.observed
 
-    def _rehearse(self, history: Truth, step: Step) -> None:
-        """Let the mistakes of a series that starts in the projection show before it does."""
+    def _dry_run(self, history: Truth, step: Step) -> None:
+        """Measure the history once, to check before the run a series that starts later."""
         self._mapped(_in_its_first_year).measure(history, step)
 
     def _observe(
@@ -101,7 +101,7 @@ class Series(Component):
             if self.last_year is not None and self.last_year < first:
                 raise InputError(f"last_year is {self.last_year}, but the series starts in {first}")
             if step.memory["first year"] > years[-1]:
-                self._rehearse(truth, step)
+                self._dry_run(truth, step)
             elif real is not None and index_cv is not None:
                 self._warn_if_ended(name, real, step.last_historical_year)
         if (waiting := step.memory["first year"] - years[0]) >= len(years):
@@ -115,10 +115,10 @@ class Series(Component):
         others = {str(d): labels_of(true, d) for d in true.dims if d not in ("year", "iter")}
         axes = {"year": years, **others}
         given = None if real is None else _in_years(real, axes, step)
-        occasion = Occasion(name, truth, step, axes, index_cv, given)
-        values = self._sampled(aligned(true, "the series", **axes, iter=step.iters), occasion)
+        sample = Sample(name, truth, step, axes, index_cv, given)
+        values = self._sampled(aligned(true, "the series", **axes, iter=step.iters), sample)
 
-        if (missing := self._missing(occasion)).any():
+        if (missing := self._missing(sample)).any():
             values = np.where(_along_years(missing, axes), np.nan, values)
         if real is not None and given is not None and index_cv is not None:
             is_real = (years <= _last_real_year(real, step.last_historical_year))[:, None]
@@ -150,15 +150,28 @@ class Series(Component):
         last = np.inf if self.last_year is None else self.last_year
         return np.array([[year > last or year in self.missing_years] for year in years.tolist()])
 
-    def _missing(self, occasion: Occasion) -> NDArray[np.bool_]:
+    def _missing(self, sample: Sample) -> NDArray[np.bool_]:
         """By [year, iter]."""
-        step, years = occasion.step, occasion.axes["year"]
+        step, years = sample.step, sample.axes["year"]
         between_samples = (years - step.memory["first year"]) % self.every != 0
         missing = self._dropped(years) | between_samples[:, None]
-        if occasion.index_cv is None or is_zero(self.missing_chance):
+        if sample.index_cv is None or is_zero(self.missing_chance):
             return missing
         chance = values_in(self.missing_chance, "missing_chance", year=years, iter=step.iters)
         return missing | (step.random.uniform_values("missing", years) < chance)
+
+
+def observe_series(
+    series: Mapping[str, Series], truth: Truth, step: Step, index_cv: Value | None
+) -> dict[str, xr.DataArray]:
+    """Those that have begun. An `index_cv` of None asks for no random error at all."""
+    found = {}
+    for name, item in series.items():
+        with located(f"indices.{name}"):
+            values = item._observe(name, truth, scoped(step, "index", name), index_cv)
+            if values is not None:
+                found[name] = values
+    return found
 
 
 def _last_real_year(real: xr.DataArray, end_of_history: int) -> int:

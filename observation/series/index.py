@@ -1,5 +1,6 @@
 """From abundance to an index of it: catchability, creep, hyperstability and error."""
 
+from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -21,7 +22,7 @@ from observation.noise.lognormal import (
     standard_normal,
     with_mean_one,
 )
-from observation.series.base import Occasion, Series
+from observation.series.base import Sample, Series
 
 Fitted = Literal["fitted"]
 # A fitted autocorrelation nearer to ±1 than this would freeze the errors for good.
@@ -74,8 +75,8 @@ class Index(Series):
         scale = ["q"] if self._has_real_values and self.q is None else []
         return scale + [n for n in ("cv", "autocorrelation") if isinstance(getattr(self, n), str)]
 
-    def _rehearse(self, history: Truth, step: Step) -> None:
-        super()._rehearse(history, step)
+    def _dry_run(self, history: Truth, step: Step) -> None:
+        super()._dry_run(history, step)
         if self._to_fit:
             raise self._too_few_values()
 
@@ -92,39 +93,39 @@ class Index(Series):
         """None leaves it to the observation model."""
         return self.cv
 
-    def _sampled(self, true: Floats, occasion: Occasion) -> Floats:
-        expected, memory = self._expected(true, occasion), occasion.step.memory
+    def _sampled(self, true: Floats, sample: Sample) -> Floats:
+        expected, memory = self._expected(true, sample), sample.step.memory
         residuals = None
-        if occasion.real is not None:
+        if sample.real is not None:
             with np.errstate(divide="ignore", invalid="ignore"):
-                residuals = np.log(occasion.real / expected)
-            dropped = self._dropped(occasion.axes["year"]).reshape(-1, *[1] * len(occasion.axes))
+                residuals = np.log(sample.real / expected)
+            dropped = self._dropped(sample.axes["year"]).reshape(-1, *[1] * len(sample.axes))
             residuals = np.where(np.isfinite(residuals) & ~dropped, residuals, np.nan)
         if "fitted" not in memory:
-            if len(occasion.axes) == 1:
+            if len(sample.axes) == 1:
                 refuse_unused(self, "age_correlation", "on an index that is not by age")
-            memory["fitted"] = self._fitted(residuals, occasion)
-            if residuals is not None and self.q is not None and occasion.index_cv is not None:
-                _warn_of_a_step(occasion.name, residuals)
+            memory["fitted"] = self._fitted(residuals, sample)
+            if residuals is not None and self.q is not None and sample.index_cv is not None:
+                _warn_of_a_step(sample.name, residuals)
         fitted = memory["fitted"]
         if "q" in fitted:
             expected = expected * np.exp(fitted["q"])
-        if occasion.index_cv is None:
+        if sample.index_cv is None:
             return expected
 
-        if (cv := self._own_cv(occasion.truth)) is None:
-            cv = occasion.index_cv
+        if (cv := self._own_cv(sample.truth)) is None:
+            cv = sample.index_cv
         if not isinstance(cv, str) and is_zero(cv):
             return expected
-        sd = fitted["cv"] if isinstance(cv, str) else log_sd(occasion.values_of(cv, "cv"))
+        sd = fitted["cv"] if isinstance(cv, str) else log_sd(sample.values_of(cv, "cv"))
         rho = self.autocorrelation
         known = None if residuals is None else ratio(residuals - fitted.get("q", 0.0), sd, np.nan)
         noise = standard_normal(
-            occasion.step,
-            occasion.axes,
+            sample.step,
+            sample.axes,
             fitted["autocorrelation"]
             if isinstance(rho, str)
-            else occasion.values_of(rho, "autocorrelation"),
+            else sample.values_of(rho, "autocorrelation"),
             self.age_correlation,
             known,
         )
@@ -133,39 +134,39 @@ class Index(Series):
             np.exp(sd * noise) if self._has_real_values else with_mean_one(noise, sd)
         )
 
-    def _expected(self, true: Floats, occasion: Occasion) -> Floats:
+    def _expected(self, true: Floats, sample: Sample) -> Floats:
         if not is_zero(self.hyperstability - 1):
-            power = occasion.values_of(self.hyperstability, "hyperstability")
+            power = sample.values_of(self.hyperstability, "hyperstability")
             with np.errstate(divide="ignore"):
                 true = np.exp(power * np.log(true))
         if not is_zero(self.creep):
-            true = true * self._crept(occasion)
+            true = true * self._creep_factor(sample)
         q = self._catchability()
-        return true if q is None else true * occasion.values_of(q, "q")
+        return true if q is None else true * sample.values_of(q, "q")
 
-    def _crept(self, occasion: Occasion) -> Floats:
+    def _creep_factor(self, sample: Sample) -> Floats:
         """Catchability in each year relative to `creep_from`."""
-        years, memory = occasion.axes["year"], occasion.step.memory
+        years, memory = sample.axes["year"], sample.step.memory
         start = memory["first year"] if self.creep_from is None else self.creep_from
-        latest, factor = memory.get("creep", (start, np.ones((1,) * len(occasion.axes))))
+        latest, factor = memory.get("creep", (start, np.ones((1,) * len(sample.axes))))
         factors = []
         for year in years.tolist():
             while latest < year:
                 latest += 1
-                then = occasion._replace(axes={**occasion.axes, "year": np.array([latest])})
+                then = sample._replace(axes={**sample.axes, "year": np.array([latest])})
                 factor = factor * (1 + then.values_of(self.creep, "creep")[0])
             factors.append(factor)
         memory["creep"] = latest, factor
         return np.stack(np.broadcast_arrays(*factors))
 
-    def _fitted(self, residuals: Floats | None, occasion: Occasion) -> dict[str, Floats]:
+    def _fitted(self, residuals: Floats | None, sample: Sample) -> dict[str, Floats]:
         """Log q, the log SD and ρ, as far as they are left to the history's log residuals."""
         if not (wanted := self._to_fit):
             return {}
-        assert residuals is not None and occasion.real is not None
-        years, least = occasion.axes["year"], 1 if wanted == ["q"] else 3
-        historical = (years <= occasion.step.last_historical_year) & ~self._dropped(years)[:, 0]
-        if ((occasion.real[historical] > 0).sum(axis=0) < least).any():
+        assert residuals is not None and sample.real is not None
+        years, least = sample.axes["year"], 1 if wanted == ["q"] else 3
+        historical = (years <= sample.step.last_historical_year) & ~self._dropped(years)[:, 0]
+        if ((sample.real[historical] > 0).sum(axis=0) < least).any():
             raise self._too_few_values()
         present = ~np.isnan(residuals)
         residuals, count = np.where(present, residuals, 0.0), ordered_sum(present)
@@ -182,6 +183,14 @@ class Index(Series):
             "autocorrelation": np.clip(rho, -_MOST_AUTOCORRELATION, _MOST_AUTOCORRELATION),
         }
         return {name: estimates[name][None] for name in wanted}
+
+
+def warn_if_index_cv_is_unused(series: Iterable[Series], truth: Truth) -> None:
+    if not any(isinstance(item, Index) and item._own_cv(truth) is None for item in series):
+        warn(
+            "index_cv has no effect, as no index is without a CV of its own or from the "
+            "operating model. Set the cv of each index instead."
+        )
 
 
 def _warn_of_a_step(name: str, residuals: Floats) -> None:

@@ -17,7 +17,7 @@ from mse.numerics.sums import ordered_sum, ratio
 from mse.quantities.labels import labelled
 from mse.quantities.units import FRACTION
 from observation.fish.detail import Detail, Names, Seasons
-from observation.fish.growth import Growth, Lengths
+from observation.fish.growth import Growth, Lengths, lengths_in_catch
 from observation.noise.lognormal import (
     Correlation,
     log_sd,
@@ -25,7 +25,7 @@ from observation.noise.lognormal import (
     with_mean_one,
 )
 from observation.noise.multinomial import SampleSize, sampled_shares
-from observation.series.base import Occasion, Series
+from observation.series.base import Sample, Series
 
 
 def _rising(bins: tuple[float, ...]) -> tuple[float, ...]:
@@ -47,7 +47,7 @@ class _OfLengths(Series):
     def _catch(self, truth: Truth, step: Step) -> tuple[Detail, Floats, Lengths]:
         detail = Detail(truth, step, named_parts=bool(self.fleets or self.areas))
         numbers, tonnes = detail.catch(self.fleets, self.areas, self.seasons)
-        return detail, numbers, self.growth._lengths(detail, numbers, tonnes)
+        return detail, numbers, lengths_in_catch(self.growth, detail, numbers, tonnes)
 
 
 class LengthComposition(_OfLengths):
@@ -71,10 +71,10 @@ class LengthComposition(_OfLengths):
         shares = ratio(at_length, ordered_sum(at_length, 1)[:, None], np.nan)
         return labelled(shares, FRACTION, year=detail.years, length=self.bins, iter=step.iters)
 
-    def _sampled(self, true: Floats, occasion: Occasion) -> Floats:
-        if self.sample_size is None or occasion.index_cv is None:
+    def _sampled(self, true: Floats, sample: Sample) -> Floats:
+        if self.sample_size is None or sample.index_cv is None:
             return true
-        return sampled_shares(true, self.sample_size, occasion.axes["year"], occasion.step)
+        return sampled_shares(true, self.sample_size, sample.axes["year"], sample.step)
 
 
 class MeanLength(_OfLengths):
@@ -120,13 +120,13 @@ class MeanLength(_OfLengths):
         overall = ratio(first, count, np.nan)
         return overall, np.sqrt(np.maximum(ratio(second, count) - overall * overall, 0.0))
 
-    def _sampled(self, true: Floats, occasion: Occasion) -> Floats:
-        if occasion.index_cv is None:
+    def _sampled(self, true: Floats, sample: Sample) -> Floats:
+        if sample.index_cv is None:
             return true
-        step, axes = occasion.step, occasion.axes
+        step, axes = sample.step, sample.axes
         if self.sample_size is not None:
-            size = occasion.values_of(self.sample_size, "sample_size")
-            cv = self._moments(occasion.truth, step)[1] / np.sqrt(size) / true
+            size = sample.values_of(self.sample_size, "sample_size")
+            cv = self._moments(sample.truth, step)[1] / np.sqrt(size) / true
             true = true * with_mean_one(
                 step.random.normal_values("sample", axes["year"]), log_sd(cv)
             )

@@ -6,6 +6,7 @@ import numpy as np
 
 from mse.components.base import Component
 from mse.components.parameters import Parameter, Positive, Value, between
+from mse.equations.growth import von_bertalanffy
 from mse.numerics.compiled import Floats
 
 
@@ -35,7 +36,7 @@ class VonBertalanffy(Component):
 
     def length(self: Any, age: Floats) -> Floats:
         """In cm, at an age in years that need not be whole; 0 before t0."""
-        return self.linf * -np.expm1(-self.k * np.maximum(age - self.t0, 0.0))
+        return von_bertalanffy(age, self.linf, self.k, self.t0)
 
     def weight(self: Any, length: Floats) -> Floats:
         """In kg."""

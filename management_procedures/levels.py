@@ -3,19 +3,32 @@
 import re
 from typing import Annotated, Any
 
+import numpy as np
 import xarray as xr
 from pydantic import Field, NonNegativeFloat, PlainValidator
 
-from management_procedures.levels.from_ages import f_at_spr, ssb_if_unfished
+from management_procedures.short_term_forecast import (
+    ShortTermForecast,
+    mean_spawning,
+    up_to_data_year,
+)
 from mse.components.annual_series import AnnualSeries
 from mse.components.base import Component
 from mse.components.information import ALL_TRUE, Estimate
 from mse.components.parameters import Value, between, in_tonnes
 from mse.components.step import Step
+from mse.equations.baranov import next_year
+from mse.equations.per_recruit import spawners_per_recruit, spawning_biomass
 from mse.errors import InputError, unknown_name
+from mse.numerics.bisection import zero_of
 from mse.numerics.compiled import Floats
+from mse.quantities import derived
+from mse.quantities.averages import recent, rows_of
 from mse.quantities.labels import labels_of, plain
+from mse.quantities.stock import require_slots
 
+_RECENT_YEARS = 3
+_HIGHEST_F = np.array([10.0])
 _WRITTEN = re.compile(r"\s*(?:([\d.]+(?:[eE][-+]?\d+)?)\s*\*\s*)?([A-Za-z]\w*)\s*")
 _F_AT_SPR = re.compile(r"f_spr([1-9]\d?)")
 
@@ -122,6 +135,35 @@ def dynamic_ssb0(estimate: Estimate, step: Step) -> AnnualSeries:
 
 # The upper ends catch a percentage given for a fraction.
 Increase = Annotated[float, Field(ge=0, lt=5)]
-
-
 Decrease = Annotated[float, Field(ge=0, le=1)]
+
+
+def f_at_spr(share: float, estimate: Estimate, step: Step) -> Floats:
+    """The mean F that leaves `share` of unfished SSB per recruit; NaN if no F is enough."""
+    forecast = ShortTermForecast.after_data_year(estimate, step, 1, _RECENT_YEARS, _RECENT_YEARS)
+    stock = up_to_data_year(estimate, step)
+    spawning = mean_spawning(stock, rows_of(stock, _RECENT_YEARS, "biology_years"))
+
+    def per_recruit(fbar: Floats) -> Floats:
+        f = fbar * forecast.selectivity
+        return spawners_per_recruit(f, forecast.m, **spawning, plus_group=forecast.plus_group)
+
+    wanted = share * per_recruit(np.zeros(1))
+    found = zero_of(lambda fbar: per_recruit(fbar) - wanted, _HIGHEST_F)
+    return np.where(per_recruit(_HIGHEST_F) < wanted, found, np.nan)
+
+
+def ssb_if_unfished(estimate: Estimate) -> Floats:
+    """By [year, iter]: the first year's fish and all later recruits, had none been caught."""
+    stock = estimate.stock
+    require_slots(stock, ("stock_n", "m"), "dynamic_ssb0")
+    plus_group = bool(stock.attrs.get("plus_group", 1))
+    recruits = plain(derived.recruits(stock), "year", "iter")
+    numbers, totals = recent(stock, "stock_n", slice(1))[0], []
+    for row in range(len(labels_of(stock, "year"))):
+        rows = slice(row, row + 1)
+        m = recent(stock, "m", rows)[0]
+        totals.append(spawning_biomass(numbers, np.zeros(1), m, **mean_spawning(stock, rows)))
+        if row + 1 < len(recruits):
+            numbers = next_year(numbers, m, recruits[row + 1], plus_group)
+    return np.stack(np.broadcast_arrays(*totals))

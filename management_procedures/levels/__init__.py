@@ -1,1 +1,0 @@
-"""Targets, triggers and limits that rules and stages share."""
