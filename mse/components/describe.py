@@ -1,8 +1,9 @@
-"""Components as text: exactly for the record, and briefly for people."""
+"""Components as JSON (`describe`) for comparing and saving, and as short text (`display`)."""
 
 import hashlib
 import logging
 import math
+import sys
 import textwrap
 import time
 from collections.abc import Iterable
@@ -26,7 +27,7 @@ _LONGEST_TEXT_SHOWN = 60
 _DEEPEST = 60
 
 IMPORTED_AT = time.time()
-"""No component is older than this, so a file of FishMSE that is newer may not be the one in use."""
+"""When FishMSE was imported. A source file changed since then may differ from the loaded code."""
 
 
 def describe(value: Any) -> Any:
@@ -35,29 +36,29 @@ def describe(value: Any) -> Any:
 
 
 class _Description:
-    """Objects may refer to one another in circles, so none in a circle is described twice."""
+    """A walk through an object graph. An object in a reference cycle is described only once."""
 
     def __init__(self) -> None:
-        # Each object is kept, so that no other takes its id.
-        self._met: dict[int, tuple[Any, int]] = {}
-        self._depth = self._circles = 0
+        # Holding each object keeps its id from being reused.
+        self._visited: dict[int, tuple[Any, int]] = {}
+        self._depth = self._cycles = 0
 
     def of(self, value: Any) -> Any:
         if isinstance(value, float) and not math.isfinite(value):
             return str(float(value))
         if value is None or isinstance(value, bool | int | float | str):
             return value.item() if isinstance(value, np.generic) else value
-        if id(value) in self._met:
-            self._circles += 1
-            return f"<object {self._met[id(value)][1]} again>"
+        if id(value) in self._visited:
+            self._cycles += 1
+            return f"<object {self._visited[id(value)][1]} again>"
         if self._depth >= _DEEPEST:
             return object.__repr__(value)
-        self._met[id(value)], circles = (value, len(self._met)), self._circles
+        self._visited[id(value)], cycles = (value, len(self._visited)), self._cycles
         self._depth += 1
         parts = self._parts(value)
         self._depth -= 1
-        if self._circles == circles:
-            del self._met[id(value)]
+        if self._cycles == cycles:
+            del self._visited[id(value)]
         return parts
 
     def _parts(self, value: Any) -> Any:
@@ -120,7 +121,12 @@ class _Description:
 
 
 def qualified_name(item: Any) -> str:
-    return f"{getattr(item, '__module__', '')}:{item.__qualname__}"
+    """`package:Name` if its package exports this very object, and otherwise `module:Name`."""
+    module, name = getattr(item, "__module__", None) or "", item.__qualname__
+    package = sys.modules.get(module.partition(".")[0])
+    if package and name in getattr(package, "__all__", ()) and getattr(package, name, None) is item:
+        module = package.__name__
+    return f"{module}:{name}"
 
 
 @recursive_repr()
