@@ -19,12 +19,13 @@ class ComponentError(RuntimeError):
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place` in front of any input or component error raised inside."""
+    prefix = f"{place}: " if place else ""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from error.__cause__
+        raise InputError(f"{prefix}{error}") from error.__cause__
     except ComponentError as error:
-        raise ComponentError(f"{place}: {error}") from error.__cause__
+        raise ComponentError(f"{prefix}{error}") from error.__cause__
 
 
 def unknown_name(kind: str, name: object, known: Iterable[object]) -> InputError:

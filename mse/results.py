@@ -10,7 +10,7 @@ from mse.components.describe import listing
 from mse.formats.netcdf_writing import save_dataset
 from mse.formats.paths import user_path
 from mse.report.files import REPORT_FILE, write_report
-from mse.report.problems import problems_in
+from mse.report.problems import problem_table, problems_in
 from mse.report.text import summary
 from mse.statistics import tables
 from mse.statistics.criteria import Periods, Statistics, criteria_of
@@ -76,6 +76,11 @@ class Results:
     ) -> pd.DataFrame:
         """How far each factor of the grid moves each statistic. Rank 1 matters most."""
         return tables.factor_effects(self._scores(statistics, periods))
+
+    def problems(self) -> pd.DataFrame:
+        """A row for each model, procedure and flag that was raised: in how many iterations and
+        years, and the call that replays the first of them."""
+        return problem_table(Source(self.data))
 
     def summary(self, period: str | None = None) -> str:
         """The table that `mse run` prints, by default for the first period."""

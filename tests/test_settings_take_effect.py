@@ -13,7 +13,7 @@ import observation as ob
 from mse.components.describe import describe
 from mse.formats.notes import InputWarning
 from mse.loop.history import simulate_history
-from mse.loop.simulation import run_loop
+from mse.loop.simulation import Simulation
 from operating_models import LognormalDeviances, tropical_tunas
 from tests.support.models import at_age, by_year, seine, small_model, trawl
 
@@ -47,7 +47,7 @@ def history(observation="perfect"):
 
 
 def looped(procedure, start=None):
-    journal = run_loop(start or history(), procedure, 4)
+    journal = Simulation(start or history(), procedure, 4).run().data
     return describe(journal[["ssb", "fleet_catch"]])
 
 

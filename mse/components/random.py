@@ -3,7 +3,7 @@
 import hashlib
 import math
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from mse.numerics.compiled import Floats
 from mse.quantities.labels import labelled
 
-_WORDS_PER_COUNT = 4
+_WORDS_PER_COUNT, _WIDEST_GAP = 4, 1000
 _per_thread = threading.local()
 
 
@@ -70,6 +70,11 @@ class RandomStreams:
 
     def uniform_values(self, process: str, year: ArrayLike | None, *shape: int) -> Floats:
         """`uniform` as a plain array by [year, *shape, iter]; one year has no year axis."""
+        is_sparse = self.iters[-1] - self.iters[0] > len(self.iters) + _WIDEST_GAP
+        if is_sparse and len(gaps := np.flatnonzero(np.diff(self.iters) > _WIDEST_GAP)):
+            # Iterations far apart are drawn apart, without all the numbers between them.
+            parts = (replace(self, iters=part) for part in np.split(self.iters, gaps + 1))
+            return np.concatenate([p.uniform_values(process, year, *shape) for p in parts], -1)
         years = np.asarray(0 if year is None else year)
         cells, first = math.prod(shape), int(self.iters.min())
         count = (int(self.iters.max()) - first + 1) * cells

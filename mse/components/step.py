@@ -1,4 +1,4 @@
-"""The step: where a component finds itself in the loop, and what it may ask of it."""
+"""The step: the dates, random numbers, memory and recorder that a component is called with."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,10 +9,11 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from mse.components.advice import Advice
+from mse.components.information import Truth
 from mse.components.parameters import Value, values_in
 from mse.components.random import RandomStreams
 from mse.errors import InputError
-from mse.quantities.labels import labelled, span
+from mse.quantities.labels import aligned, labelled, span
 
 Occasion = Literal["assessment", "between assessments", "review", "initial TAC"]
 """A review looks for exceptional circumstances while earlier advice still runs."""
@@ -57,6 +58,7 @@ class Step:
     """The component's own state, which the loop carries from one call to the next."""
     past_advice: Mapping[int, Advice] = field(default_factory=dict)
     """The advice in force in each year so far. For history it is the reported catch."""
+    _last_truth: Truth | None = None
 
     @property
     def year(self) -> int:
@@ -93,6 +95,16 @@ class Step:
         if self.advice_year - 1 not in self.past_advice:
             raise InputError(f"there is no advice or reported catch for {self.advice_year - 1}")
         return self.past_advice[self.advice_year - 1]
+
+    @property
+    def last_fishing(self) -> xr.Dataset:
+        """For an `Implementation`: the true `catch` and `effort` of last year, by fleet and iter.
+
+        Effort is a multiple of the fleet's reference effort, as in advice.
+        """
+        if self._last_truth is None:
+            raise InputError("only an Implementation sees what the fleets really did last year")
+        return _last_fishing(self._last_truth, self.iters)
 
     @property
     def in_loop(self) -> bool:
@@ -140,3 +152,21 @@ class Step:
         if self._dates is None:
             raise InputError("the step has no dates yet: an operating model's history sets them")
         return self._dates
+
+
+def _last_fishing(truth: Truth, iters: NDArray[np.int64]) -> xr.Dataset:
+    """Every variable has both dimensions, whatever the model. One without fleets has "all"."""
+    stock = truth.stock.isel(year=-1, drop=True)
+    found = {"catch": stock["fleet_catch" if "fleet_catch" in stock else "catch"]}
+    if "relative_effort" in truth.detail:
+        found["effort"] = truth.detail["relative_effort"].isel(year=-1, drop=True)
+    elif "effort" in stock:
+        found["effort"] = stock["effort"]
+    fleets = next((v["fleet"].values for v in found.values() if "fleet" in v.dims), ["all"])
+    axes = {"fleet": fleets, "iter": iters}
+    shape = len(fleets), len(iters)
+    variables = {
+        name: (tuple(axes), np.broadcast_to(aligned(item, name, **axes), shape), item.attrs)
+        for name, item in found.items()
+    }
+    return xr.Dataset(variables, axes)

@@ -21,9 +21,12 @@ from mse.loop.returns import checked_advice, checked_estimate
 from mse.loop.tracking import record_years
 from mse.quantities.labels import plain
 
+Stages = list[tuple[str, Advice]]
+"""The advice after each part of a procedure, with that part's name."""
+
 
 class AdviceChain:
-    """Turns observations into advice, and writes each step of it to the tracking."""
+    """Turns observations into advice, and records the advice after each step."""
 
     def __init__(self, procedure: Procedure | HCR, context: ProcedureContext) -> None:
         if isinstance(procedure, HCR):
@@ -35,7 +38,8 @@ class AdviceChain:
         self._stages = context.bind_stages(stages)
         self._on_failure = Fallback(procedure.on_failure, "on_failure", context, "fallback")
 
-    def advise(self, observations: Observations, dates: Dates) -> tuple[Advice, Estimate]:
+    def advise(self, observations: Observations, dates: Dates) -> tuple[Stages, Estimate]:
+        """The last of the stages has the advice to follow."""
         estimate, failed = self._assess(observations, dates)
         with self._rule.call(dates) as step:
             advice = checked_advice(self._rule.component.decide(estimate, step), step)
@@ -43,17 +47,19 @@ class AdviceChain:
                 below = self._context.mask(advice.below_trigger, "below_trigger")
                 advice = dataclasses.replace(advice, below_trigger=below)
         record_years(self._context, "hcr", advice, dates.advice_years)
+        stages = [(self._rule.name, advice)]
         for number, stage in enumerate(self._stages, start=1):
             advice = adjusted(stage, advice, estimate, dates)
+            stages.append((stage.name, advice))
             if number < len(self._stages):
                 record_years(self._context, f"stage{number}", advice, dates.advice_years)
 
         invalid = unusable(advice) & ~failed
         self._context.flag("advice_invalid", dates.year, invalid)
-        culprit = type(self._assessment.component).__name__
-        cause = f"{culprit} failed" if failed.any() else "the advice is not a number of 0 or more"
-        where = failed | invalid
-        return self._on_failure.respond(advice, where, cause, observations, dates), estimate
+        cause = "the advice is not a number of 0 or more"
+        cause = f"{self._assessment.name} failed" if failed.any() else cause
+        final = self._on_failure.respond(advice, failed | invalid, cause, observations, dates)
+        return stages if final is advice else [*stages, ("on_failure", final)], estimate
 
     def _assess(self, observations: Observations, dates: Dates) -> tuple[Estimate, Mask]:
         assessment, context = self._assessment.component, self._context
@@ -94,15 +100,15 @@ class Fallback:
         observations: Observations,
         dates: Dates,
         only_lower: bool = False,
-        sound: bool = False,
+        is_valid: bool = False,
     ) -> Advice:
-        """`sound` advice is cut itself, where there is no last advice of its form."""
+        """Where there is no last advice to cut, advice that `is_valid` is cut itself."""
         context = self._context
         if self._chain is not None:
             # Asked every time, so that its memory does not depend on the rest of the block.
             context.followed = where
-            other, _ = self._chain.advise(observations, dates)
-            other = check_replaceable(advice, other, self._parameter)
+            stages, _ = self._chain.advise(observations, dates)
+            other = check_replaceable(advice, stages[-1][1], self._parameter)
         elif not where.any():
             # Which results there are must not depend on the block.
             self._owner.flag("no_last_advice", dates.year, where)
@@ -112,7 +118,7 @@ class Fallback:
             by = getattr(self._response, "by", 0.0)
             other = last_advice_cut(last, by, like=advice)
             self._owner.flag("no_last_advice", dates.year, lacking := where & unusable(other))
-            if sound and by:
+            if is_valid and by:
                 own = advice.with_value(advice.value * (1 - by))
                 other = replaced_where(lacking, other, own, context.random.iters, False)
         else:
@@ -126,7 +132,7 @@ def unassessed(observations: Observations) -> Estimate:
 
 
 def adjusted(stage: BoundComponent, advice: Advice, estimate: Estimate, dates: Dates) -> Advice:
-    """The advice after a stage, still saying where the rule found the stock."""
+    """The advice after a stage. It keeps `below_trigger` unless the stage sets it."""
     with stage.call(dates) as step:
         new = checked_advice(stage.component.adjust(advice, estimate, step), step)
     if new.below_trigger is None and advice.below_trigger is not None:

@@ -25,7 +25,7 @@ from mse.loop.decision import Decision
 from mse.loop.procedure_runner import ProcedureRunner
 from mse.loop.replacing import unusable
 from mse.loop.returns import checked_advice
-from mse.loop.tracking import UNITS, Tracking
+from mse.loop.tracking import Tracking
 from mse.quantities.construct import quantity, require_within
 from mse.quantities.derived import weight_of
 from mse.quantities.labels import labels_of, span
@@ -68,12 +68,12 @@ def advise(
     in_force = _in_force(_checked_past(past_advice, dates, step), seen.stock, dates, notes)
 
     tracking = Tracking(range(first_year, dates.advice_years.stop), step.iters)
-    runner = ProcedureRunner(applied, calendar, in_force, step.random, tracking)
+    runner = ProcedureRunner(calendar, in_force, step.random, tracking)
     notes += _decide(runner, seen, dates)
-    advice = _by_year([runner.advice[year] for year in dates.advice_years], dates.advice_years)
-    steps = tracking.to_dataset()
-    steps = steps.squeeze("iter", drop=True) if len(step.iters) == 1 else steps
-    points = runner.estimate.reference_points
+    decision = runner.decision()
+    assert decision is not None
+
+    advice, points = decision.advice, decision.estimate.reference_points
     estimated = [] if points is None else [str(n) for n in points if n not in reference_points]
     # Depletion needs the unfished SSBs without naming them.
     named = {"ssb0", "dynamic_ssb0", *re.findall(r"\w+", str(describe(procedure)))}
@@ -85,25 +85,15 @@ def advise(
         )
     interim = range(dates.data_year + 1, dates.advice_years[0])
     unadvised = [year for year in interim if year not in past_advice]
-    if unadvised and any(str(name).startswith("forecast_") for name in steps):
+    if unadvised and any(str(name).startswith("forecast_") for name in decision.steps):
         notes.append(f"No advice was given for {span(unadvised)}: the forecast takes recent F.")
-    decision = Decision(
-        procedure,
-        dates.year,
-        dates.data_year,
-        dates.advice_years,
-        advice,
-        runner.estimate,
-        steps,
-        tuple(notes),
-    )
     if unusable(advice).any():
         causes = [flag for flag in decision.flags if flag != "no_last_advice"]
         raise InputError(
             f"no advice can be given ({', '.join(causes)}), and there is no advice on "
             f"{advice.kind} for {dates.advice_years[0] - 1} to keep"
         )
-    return decision
+    return dataclasses.replace(decision, procedure=procedure, notes=tuple(notes))
 
 
 def dates_of(procedure: Procedure, stock: xr.Dataset, year: int | None) -> Dates:
@@ -204,10 +194,3 @@ def _in_force(
         notes.append(f"The catch of {last} stands in for its advice, which was not given.")
         return {**given, last: Advice(catch=stock["catch"].sel(year=last, drop=True))}
     return given
-
-
-def _by_year(years_advice: list[Advice], years: range) -> Advice:
-    first = years_advice[0]
-    values = xr.concat([xr.DataArray(advice.value) for advice in years_advice], "year")
-    values = values.assign_coords(year=list(years)).assign_attrs(units=UNITS[first.kind])
-    return first.with_value(values)

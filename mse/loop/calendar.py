@@ -1,4 +1,4 @@
-"""The one place that does arithmetic on years."""
+"""A procedure's timetable: when it decides, on which years of data, and for which years."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING

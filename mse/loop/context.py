@@ -1,9 +1,10 @@
-"""What all the parts of one procedure share, and how a second procedure inside it is kept apart."""
+"""What the components of one procedure share: past advice, random streams and a recorder."""
 
 import dataclasses
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ Mask = NDArray[np.bool_]
 
 @dataclass
 class ProcedureContext:
-    """Gives components their bound, and takes their records and flags to the tracking."""
+    """Binds components, and stores their records and flags under its prefix."""
 
     past_advice: Mapping[int, Advice]
     random: RandomStreams
@@ -34,9 +35,11 @@ class ProcedureContext:
     """Put before the names of all its records and flags."""
     followed: Mask | None = None
     """The iterations that follow this context's advice, if not all. Only they are flagged."""
+    log: list[Callable[[Recorder], None]] = field(default_factory=list)
+    """The records and flags of the latest decision, to write again when it is asked for."""
 
     def branch(self, role: str, prefix: str) -> "ProcedureContext":
-        """An context with random numbers of its own, which writes through this one."""
+        """For a second procedure: it has its own random streams, and records through this one."""
         return dataclasses.replace(
             self, random=self.random.within(role), recorder=self, prefix=prefix, followed=None
         )
@@ -54,12 +57,17 @@ class ProcedureContext:
         return bound
 
     def record(self, name: str, year: int, values: Any, units: str | None = None) -> None:
-        self.recorder.record(self.prefix + name, year, values, units)
+        self._write(methodcaller("record", self.prefix + name, year, values, units))
 
     def flag(self, name: str, year: int, where: Any) -> None:
         if self.followed is not None:
             where = self.mask(where, name) & self.followed
-        self.recorder.flag(self.prefix + name, year, where)
+        self._write(methodcaller("flag", self.prefix + name, year, where))
+
+    def _write(self, write: Callable[[Recorder], None]) -> None:
+        write(self.recorder)
+        if not isinstance(self.recorder, ProcedureContext):
+            self.log.append(write)
 
     def mask(self, where: Any, name: str) -> Mask:
         if isinstance(where, xr.DataArray):

@@ -1,7 +1,8 @@
-"""One decision on real data, and its account for people."""
+"""One decision of a procedure, and its printed account."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
 
@@ -22,7 +23,7 @@ _INTERVAL = (0.05, 0.95)
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """What `Procedure.advise` returns. Print it for the advice and the steps that led to it."""
+    """From `Procedure.advise` or a `Simulation`. Print it for the advice and the steps to it."""
 
     procedure: Procedure
     year: int
@@ -35,6 +36,9 @@ class Decision:
     """Each step by year, under the names that it has in the results of a simulation."""
     notes: tuple[str, ...]
     """What had to be assumed or left out."""
+    stages: Mapping[str, Advice] = field(default_factory=dict)
+    """The advice after the rule and after each stage, in order, by the name of its class. A
+    response that replaced it is there as `on_failure` or `exceptional`."""
 
     @property
     def flags(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""Observations so far. They are appended once and handed out as read-only views."""
+"""The observations so far. Each is stored once, and read through a read-only view."""
 
 from collections.abc import Callable
 
@@ -65,7 +65,7 @@ class ObservationHistory:
             if found := self._checked_years(index, name, years):
                 self._write(self._indices, name, index.variable, found.start, found)
 
-    def seen(self, data_year: int, last_index_year: Callable[[str], int]) -> Observations:
+    def up_to(self, data_year: int, last_index_year: Callable[[str], int]) -> Observations:
         """The stock up to `data_year`, and each index that has begun up to its own last year."""
         assert self._first is not None
         first = self._first

@@ -1,45 +1,49 @@
-"""One procedure at work on one stock: from observations to the advice in force each year."""
+"""Running one procedure for one stock: from observations to the advice in force each year."""
 
 import dataclasses
+from collections import Counter
 
 import numpy as np
+import xarray as xr
 
 from mse.components.advice import Advice
 from mse.components.contingency import ExceptionalCircumstance
 from mse.components.information import Estimate, Observations
-from mse.components.procedure import Procedure, QuotaStage
+from mse.components.procedure import QuotaStage
 from mse.components.random import RandomStreams
-from mse.components.step import Dates
-from mse.loop.advice_chain import AdviceChain, Fallback, adjusted, unassessed
+from mse.components.step import Dates, Recorder
+from mse.loop.advice_chain import AdviceChain, Fallback, Stages, adjusted, unassessed
 from mse.loop.calendar import Calendar
 from mse.loop.context import ProcedureContext
+from mse.loop.decision import Decision
 from mse.loop.replacing import unusable
 from mse.loop.returns import checked_advice
-from mse.loop.tracking import Tracking, record_years
+from mse.loop.tracking import UNITS, Tracking, record_years
 
 
 class ProcedureRunner:
     """Holds what a procedure remembers, and makes each decision that its calendar calls for."""
 
-    estimate: Estimate
-    """The one behind the latest advice."""
-    _standing: Advice
-
     def __init__(
         self,
-        procedure: Procedure,
         calendar: Calendar,
         past_advice: dict[int, Advice],
         random: RandomStreams,
-        tracking: Tracking,
+        recorder: Recorder,
     ) -> None:
-        self.procedure, self.calendar = procedure, calendar
+        self._calendar, procedure = calendar, calendar.procedure
+        self.estimate: Estimate | None = None
+        """The one behind the latest advice."""
+        self._dates: Dates | None = None
+        self._stages: Stages = []
+        self._standing: Advice | None = None
+        """The latest advice before the quota stages, for all its years."""
         self.advice = past_advice
         """What the fleets are told, by year."""
         self._agreed = dict(past_advice)
         """The same before the quota stages, which is what later decisions build on."""
         self._context = context = ProcedureContext(
-            self._agreed, random, tracking, procedure.true_reference_points
+            self._agreed, random, recorder, procedure.true_reference_points
         )
         self._chains = {"assessment": AdviceChain(procedure, context)}
         if procedure.between_assessments is not None:
@@ -56,38 +60,63 @@ class ProcedureRunner:
 
     def decide(self, observations: Observations, dates: Dates) -> None:
         """Set the advice for `dates.advice_years`."""
-        advice = self._usual_advice(observations, dates)
-        if dates.occasion != "initial TAC":
-            for watch in self._checks:
-                advice = watch.applied(advice, observations, dates)
-        self._standing, years = advice, dates.advice_years
-        self._agreed.update({year: advice.in_year(year) for year in years})
+        context, years = self._context, dates.advice_years
+        context.log.clear()
+        self._dates = None
+        stages, self.estimate = self._usual_advice(observations, dates)
+        advice = stages[-1][1]
+        for check in self._checks if dates.occasion != "initial TAC" else ():
+            if (response := check.applied(advice, observations, dates)) is not advice:
+                stages.append((check.name, advice := response))
+        self._standing = agreed = advice
+        self._agreed.update({year: agreed.in_year(year) for year in years})
         if self._quota_stages:
-            record_years(self._context, "agreed", advice, years)
-        for stage in self._quota_stages:
-            advice = adjusted(stage, advice, self.estimate, dates)
-        if self._quota_stages:
-            self._context.flag(
-                "advice_invalid", dates.year, unusable(advice) & ~unusable(self._standing)
-            )
+            record_years(context, "agreed", agreed, years)
+            for stage in self._quota_stages:
+                advice = adjusted(stage, advice, self.estimate, dates)
+                stages.append((stage.name, advice))
+            context.flag("advice_invalid", dates.year, unusable(advice) & ~unusable(agreed))
         self.advice.update({year: advice.in_year(year) for year in years})
-        record_years(self._context, "advice", advice, years)
+        record_years(context, "advice", advice, years)
+        self._dates, self._stages = dates, stages
 
-    def _usual_advice(self, observations: Observations, dates: Dates) -> Advice:
+    def decision(self) -> Decision | None:
+        """The latest, if it was completed. It is labelled only now, since few are looked at."""
+        if self._dates is None or self.estimate is None:
+            return None
+        dates, iters = self._dates, self._context.random.iters
+        tracking = Tracking(range(self._calendar.first_year, dates.advice_years.stop), iters)
+        for write in self._context.log:
+            write(tracking)
+        steps = tracking.to_dataset()
+        return Decision(
+            self._calendar.procedure,
+            dates.year,
+            dates.data_year,
+            dates.advice_years,
+            _by_year(self._stages[-1][1], dates.advice_years),
+            self.estimate,
+            steps.squeeze("iter", drop=True) if len(iters) == 1 else steps,
+            notes=(),
+            stages=_numbered(self._stages),
+        )
+
+    def _usual_advice(self, observations: Observations, dates: Dates) -> tuple[Stages, Estimate]:
+        standing = self._standing
         if dates.occasion == "review":
-            return _for_years(self._standing, dates.advice_years)
+            assert standing is not None and self.estimate is not None
+            return [("standing advice", _for_years(standing, dates.advice_years))], self.estimate
         if dates.occasion == "initial TAC":
-            self.estimate = unassessed(observations)
-            return self._agreed[dates.advice_years[0]]
-        advice, self.estimate = self._chains[dates.occasion].advise(observations, dates)
-        if dates.occasion == "between assessments" and advice.below_trigger is None:
+            return [("initial_tacs", self._agreed[dates.advice_years[0]])], unassessed(observations)
+        stages, estimate = self._chains[dates.occasion].advise(observations, dates)
+        name, advice = stages[-1]
+        if dates.occasion == "between assessments" and standing and advice.below_trigger is None:
             # The finding of the last full assessment stands.
-            standing = getattr(self, "_standing", advice)
-            return dataclasses.replace(advice, below_trigger=standing.below_trigger)
-        return advice
+            stages[-1] = name, dataclasses.replace(advice, below_trigger=standing.below_trigger)
+        return stages, estimate
 
     def _preset(self) -> None:
-        procedure, calendar = self.procedure, self.calendar
+        calendar, procedure = self._calendar, self._calendar.procedure
         # No rule has found the stock above its trigger yet.
         presets = {
             year: Advice(catch=tac, below_trigger=np.ones(1, dtype=bool))
@@ -106,23 +135,38 @@ class CircumstanceCheck:
     def __init__(
         self, circumstance: ExceptionalCircumstance, number: int, context: ProcedureContext
     ) -> None:
-        self._name = "exceptional" if number == 1 else f"exceptional{number}"
+        self.name = "exceptional" if number == 1 else f"exceptional{number}"
         self._context, self._bound = context, context.bind(circumstance, f"watch {number}")
-        self._fallback = Fallback(circumstance.response, "response", context, self._name)
+        self._fallback = Fallback(circumstance.response, "response", context, self.name)
 
     def applied(self, advice: Advice, observations: Observations, dates: Dates) -> Advice:
         circumstance = self._bound.component
         with self._bound.call(dates) as step:
             where = self._context.mask(circumstance.occurs(observations, step), "what occurs")
-            step.flag(self._name, where)
+            step.flag(self.name, where)
         if circumstance.response is None:
             return advice
         cause, only_lower = "there are exceptional circumstances", not circumstance.allow_increase
         return self._fallback.respond(
-            advice, where, cause, observations, dates, only_lower, sound=True
+            advice, where, cause, observations, dates, only_lower, is_valid=True
         )
 
 
 def _for_years(advice: Advice, years: range) -> Advice:
     by_year = {n: v for n, v in vars(advice).items() if "year" in getattr(v, "dims", ())}
     return dataclasses.replace(advice, **{n: v.sel(year=list(years)) for n, v in by_year.items()})
+
+
+def _by_year(advice: Advice, years: range) -> Advice:
+    values = xr.concat([xr.DataArray(advice.in_year(year).value) for year in years], "year")
+    values = values.assign_coords(year=list(years)).assign_attrs(units=UNITS[advice.kind])
+    return advice.in_year(years[0]).with_value(values)
+
+
+def _numbered(stages: Stages) -> dict[str, Advice]:
+    """A second stage of one kind is called `ChangeLimit 2`."""
+    named, counts = {}, Counter[str]()
+    for name, advice in stages:
+        counts[name] += 1
+        named[name if counts[name] == 1 else f"{name} {counts[name]}"] = advice
+    return named

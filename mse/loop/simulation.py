@@ -1,155 +1,151 @@
 """The closed loop: one procedure managing one operating model, for a block of iterations."""
 
-import copy
 import dataclasses
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, Self
 
 import xarray as xr
 
-from mse.components.advice import Advice
 from mse.components.base import for_iterations
-from mse.components.information import Observations, Truth
 from mse.components.procedure import Procedure
 from mse.components.step import Dates
-from mse.errors import located, unknown_name
-from mse.loop.bound_component import BoundComponent
-from mse.loop.calendar import Calendar
-from mse.loop.history import History, for_stock
-from mse.loop.observation_history import ObservationHistory
-from mse.loop.procedure_runner import ProcedureRunner
-from mse.loop.returns import checked_advice, checked_truths, of_type, protected
-from mse.loop.tracking import Tracking, flag_far_off_estimates, record_advice
-from mse.loop.true_points import TruePoints
-from mse.quantities.labels import plain
+from mse.errors import InputError, located, unknown_name
+from mse.loop.history import History
+from mse.loop.managed_stock import ManagedStock
+from mse.loop.returns import checked_truths, protected
+from mse.loop.tracking import FLAG_PREFIX, Tracking
+from mse.quantities.labels import span
 
 ProcedureChoice = Procedure | dict[str, Procedure]
 
 
-def run_loop(
-    history: History, procedure: ProcedureChoice, years: int, at_age: tuple[str, ...] = ()
-) -> xr.Dataset:
-    """Project `years` years. Returns the tracking by year and iter, and stock if several."""
-    last_historical = history.years[-1]
-    projection = range(last_historical + 1, last_historical + 1 + years)
-    procedure = for_iterations(procedure, history.random.iters)
-    stocks = {name: _Stock(name, history, procedure, projection, at_age) for name in history.truths}
-    model = _Model(history, stocks)
+class Simulation:
+    """The loop of one model and procedure, which `Experiment.simulation` returns.
 
-    for year in projection:
-        now = Dates.during(year, last_historical)
-        for stock in stocks.values():
-            if dates := stock.runner.calendar.decision_taking_effect(year):
-                stock.runner.decide(stock.data_available(dates), dates)
-        fishing = {name: stock.implement(now) for name, stock in stocks.items()}
-        for name, truth in model.advance(fishing, now).items():
-            stocks[name].record(truth, now)
-            stocks[name].observe(truth, now)
+    It starts at the end of the history. With several stocks, `truth`, `observations`, `estimate`
+    and `decision` are dictionaries by stock.
 
-    return _joined({name: stock.results() for name, stock in stocks.items()})
-
-
-class _Stock:
-    """Everything that happens to one stock outside the operating model."""
+    >>> simulation = experiment.simulation(om="base", mp="ramp", iters=[17])  # doctest: +SKIP
+    >>> print(simulation.run(until=2010).decision)  # doctest: +SKIP
+    """
 
     def __init__(
         self,
-        name: str,
         history: History,
-        procedures: ProcedureChoice,
-        projection: range,
-        at_age: tuple[str, ...],
+        procedure: ProcedureChoice,
+        years: int,
+        at_age: tuple[str, ...] = (),
+        name: str = "",
     ) -> None:
-        scenario, random, truth = history.scenario, history.random, history.truths[name]
-        stocks, observed = scenario.operating_model.stocks, history.observations[name]
-        procedure = for_stock(procedures, name, stocks, "the procedure")
+        self._name, self._iters, self._year = name, history.random.iters, history.years[-1]
+        self._projection = range(self._year + 1, self._year + 1 + years)
+        self._stock_names = history.scenario.operating_model.stocks
+        self._interrupted = False
+        with located(name):
+            procedure = for_iterations(procedure, self._iters)
+            self._stocks = {
+                stock: ManagedStock(stock, history, procedure, self._projection, at_age)
+                for stock in history.truths
+            }
+        trackings = {stock: own.tracking for stock, own in self._stocks.items()}
+        self._model = history.model.continued(_ByStock(trackings))
 
-        self.tracking = Tracking(range(history.years.start, projection.stop), random.iters, at_age)
-        self.tracking.add_truth(truth.stock)
-        if truth.reference_points is not None:
-            self.tracking.add_constants(truth.reference_points)
-        self._observer = _resumed(history.observers[name], self.tracking)
-        self._observed = ObservationHistory(projection[-1], random.iters)
-        with self._observer.call(Dates.during(history.years[-1], history.years[-1])):
-            self._observed.add(observed, history.years)
-        # An index that starts after the history is known only from the observation model.
-        indices = [*observed.indices, *getattr(self._observer.component, "indices", ())]
-        for index in procedure.index_lags.keys() - set(indices):
-            with located("index_lags"):
-                raise unknown_name("index", index, dict.fromkeys(indices))
+    def step(self) -> Self:
+        """Simulate the next year: decide if advice is due, fish, and observe."""
+        if self._interrupted:
+            raise InputError(f"the simulation was stopped within {self._year + 1}; start a new one")
+        if self._year == self._projection[-1]:
+            raise InputError(f"the simulation ends in {self._year}; give the experiment more years")
+        now = Dates.during(self._year + 1, self._projection.start - 1)
+        # Components' memories have moved on if one of them raises, so the year cannot be repeated.
+        self._interrupted = True
+        with located(self._name):
+            for stock in self._stocks.values():
+                stock.decide(now.year)
+            aims = {name: stock.implement(now) for name, stock in self._stocks.items()}
+            with self._model.call(now) as step:
+                truths = self._model.component.advance(self._by_stock(aims.get), step)
+                truths = checked_truths(truths, self._stock_names, step, now.year)
+            for name, truth in truths.items():
+                self._stocks[name].record(truth, now.year)
+                self._stocks[name].observe(now)
+        self._year, self._interrupted = now.year, False
+        return self
 
-        self._true_points = (
-            TruePoints(truth, self.tracking, random.iters)
-            if procedure.true_reference_points
-            else None
-        )
-        calendar = Calendar(procedure, history.years[0], history.years[-1])
-        catches = _reported_catches(observed, calendar)
-        self.runner = ProcedureRunner(
-            procedure, calendar, catches, random.within(name), self.tracking
-        )
-        self._fleets = BoundComponent(
-            for_stock(scenario.implementation, name, stocks, "implementation"),
-            random.within(name, "implementation"),
-            self.tracking,
-            self.runner.advice,
-        )
+    def run(self, until: int | str | None = None) -> Self:
+        """Step until the year `until` has been fished; by default to the end.
 
-    def data_available(self, dates: Dates) -> Observations:
-        calendar = self.runner.calendar
-        seen = self._observed.seen(dates.data_year, lambda i: calendar.last_index_year(i, dates))
-        if self._true_points is None:
-            return seen
-        return dataclasses.replace(seen, reference_points=self._true_points.up_to(dates.data_year))
+        `until` may also name a flag, such as "assessment_failed". The run then stops after the
+        next year that raises it in any iteration.
+        """
+        if isinstance(until, str):
+            return self._run_to_flag(until.removeprefix(FLAG_PREFIX))
+        last = self._projection[-1] if until is None else until
+        if last not in (years := range(self._year, self._projection.stop)):
+            raise InputError(f"until must be a year from {years[0]} to {years[-1]}, not {last!r}")
+        while self._year < last:
+            self.step()
+        return self
 
-    def implement(self, now: Dates) -> Advice:
-        advice = self.runner.advice[now.year]
-        if self._fleets.component is None:
-            return advice
-        with self._fleets.call(now) as step:
-            aim = checked_advice(self._fleets.component.implement(advice, step), step)
-        aim = aim.in_year(now.year)
-        record_advice(self.tracking, "implemented", aim, now.year)
-        return aim
+    @property
+    def year(self) -> int:
+        """The last year that has been fished."""
+        return self._year
 
-    def record(self, truth: Truth, now: Dates) -> None:
-        self.tracking.add_truth(truth.stock)
-        # SSB alone can be 0 while juveniles live.
-        totals = truth.stock.variables
-        alive = [
-            plain(totals[n], "year", "iter")[0]
-            for n in ("ssb", "recruits", "biomass")
-            if n in totals
-        ]
-        self.tracking.flag("extinct", now.year, sum(alive) == 0)
+    @property
+    def truth(self) -> Any:
+        """The `Truth` of that year, or before the first step that of the whole history."""
+        return self._by_stock(lambda name: protected(self._stocks[name].truth))
 
-    def observe(self, truth: Truth, now: Dates) -> None:
-        with self._observer.call(now) as step:
-            new = of_type(self._observer.component.observe(protected(truth), step), Observations)
-            self._observed.add(new, now.advice_years)
+    @property
+    def observations(self) -> Any:
+        """All the `Observations` up to that year. A decision sees them only after its lags."""
+        return self._by_stock(lambda name: self._stocks[name].observations(self._year))
 
-    def results(self) -> xr.Dataset:
-        flag_far_off_estimates(self.tracking)
-        return self.tracking.to_dataset()
+    @property
+    def decision(self) -> Any:
+        """The latest `Decision`, or None before the first."""
+        return self._by_stock(lambda name: self._stocks[name].runner.decision())
 
+    @property
+    def estimate(self) -> Any:
+        """The `Estimate` behind it, whose `observations` are those that the procedure saw."""
+        return self._by_stock(lambda name: self._stocks[name].runner.estimate)
 
-class _Model:
-    """The operating model, addressed by stock whether it has one or several."""
+    @property
+    def data(self) -> xr.Dataset:
+        """The variables of the results so far, by year and iter. Later years are NaN."""
+        data = self._by_stock(lambda name: self._stocks[name].results())
+        if self._stock_names:
+            return _joined(data)
+        return data if self._year == self._projection[-1] else data.copy(deep=True)
 
-    def __init__(self, history: History, stocks: Mapping[str, _Stock]) -> None:
-        self._names = history.scenario.operating_model.stocks
-        trackings = {name: stock.tracking for name, stock in stocks.items()}
-        self._bound = _resumed(history.model, _EveryStock(trackings))
+    def __repr__(self) -> str:
+        years = f"fished to {self._year} of {span(self._projection)}"
+        return f"<Simulation: {self._name}; iterations {span(self._iters)}; {years}>"
 
-    def advance(self, fishing: dict[str, Advice], now: Dates) -> dict[str, Truth]:
-        with self._bound.call(now) as step:
-            truths = self._bound.component.advance(fishing if self._names else fishing[""], step)
-            return checked_truths(truths, self._names, step, now.year)
+    def _by_stock(self, part: Callable[[str], Any]) -> Any:
+        return {name: part(name) for name in self._stock_names} if self._stock_names else part("")
+
+    def _run_to_flag(self, flag: str) -> Self:
+        def counts() -> dict[str, int]:
+            data = self.data.data_vars
+            names = (str(name) for name in data if str(name).startswith(FLAG_PREFIX))
+            return {name.removeprefix(FLAG_PREFIX): int(data[name].sum()) for name in names}
+
+        before, first = counts().get(flag, 0), self._year + 1
+        while self._year < self._projection[-1]:
+            self.step()
+            if counts().get(flag, 0) > before:
+                return self
+        if flag not in counts():
+            raise unknown_name("flag", flag, counts())
+        raise InputError(f"the flag {flag!r} is not raised from {first} on")
 
 
 @dataclasses.dataclass
-class _EveryStock:
-    """Sends what the model writes to each stock's tracking, or by a `stock` dimension to one."""
+class _ByStock:
+    """Passes the model's records and flags to every stock, or by a `stock` dimension to each."""
 
     trackings: Mapping[str, Tracking]
 
@@ -157,9 +153,9 @@ class _EveryStock:
         for tracking, part in self._split(where):
             tracking.flag(name, year, part)
 
-    def record(self, name: str, year: int, values: Any) -> None:
+    def record(self, name: str, year: int, values: Any, units: str | None = None) -> None:
         for tracking, part in self._split(values):
-            tracking.record(name, year, part)
+            tracking.record(name, year, part, units)
 
     def _split(self, values: Any) -> Iterator[tuple[Tracking, Any]]:
         by_stock = "stock" in getattr(values, "dims", ())
@@ -167,26 +163,8 @@ class _EveryStock:
             yield tracking, values.sel(stock=stock) if by_stock else values
 
 
-def _resumed(bound: BoundComponent, tracking: Any) -> BoundComponent:
-    """The bound as the history left it, with a memory of its own for this procedure."""
-    return dataclasses.replace(bound, recorder=tracking, memory=copy.deepcopy(bound.memory))
-
-
-def _reported_catches(observed: Observations, calendar: Calendar) -> dict[int, Advice]:
-    """The catch of the last historical years stands in for the TACs that were then in force."""
-    if "catch" not in observed.stock:
-        return {}
-    catch, procedure = observed.stock["catch"], calendar.procedure
-    years = catch["year"].values[-(procedure.data_lag + procedure.advice_lag) :]
-    return {int(year): Advice(catch=catch.sel(year=year, drop=True)) for year in years}
-
-
-def _joined(trackings: dict[str, xr.Dataset]) -> xr.Dataset:
-    if "" in trackings:
-        return trackings[""]
-    flags = {
-        n: 0 for j in trackings.values() for n, v in j.data_vars.items() if v.dtype.kind == "i"
-    }
-    parts = [tracking.expand_dims(stock=[name]) for name, tracking in trackings.items()]
+def _joined(by_stock: dict[str, xr.Dataset]) -> xr.Dataset:
+    parts = [data.expand_dims(stock=[name]) for name, data in by_stock.items()]
     joined = xr.concat(parts, "stock", data_vars="all", join="outer")
+    flags = [name for name in joined.data_vars if str(name).startswith(FLAG_PREFIX)]
     return joined.assign({name: joined[name].fillna(0).astype("int8") for name in flags})

@@ -1,4 +1,4 @@
-"""The record of one stock in one unit of work: series, decisions and flags by year."""
+"""Tracking: one stock's true series, decisions and flags by year, as the results store them."""
 
 import re
 
@@ -104,14 +104,14 @@ UNITS = {"f": RATE, "catch": BIOMASS, "effort": FRACTION}
 _FAR_OFF = 2
 
 
-def record_advice(tracking: Recorder, source: str, advice: Advice, year: int) -> None:
+def record_advice(recorder: Recorder, source: str, advice: Advice, year: int) -> None:
     """Store one year's advice as `<source>_<kind>`."""
-    tracking.record(f"{source}_{advice.kind}", year, total_of(advice), UNITS[advice.kind])
+    recorder.record(f"{source}_{advice.kind}", year, total_of(advice), UNITS[advice.kind])
 
 
-def record_years(tracking: Recorder, source: str, advice: Advice, years: range) -> None:
+def record_years(recorder: Recorder, source: str, advice: Advice, years: range) -> None:
     for year in years:
-        record_advice(tracking, source, advice.in_year(year), year)
+        record_advice(recorder, source, advice.in_year(year), year)
 
 
 def flag_far_off_estimates(tracking: Tracking) -> None:

@@ -114,6 +114,7 @@ def _content(board: Scoreboard, problems: list[Problem]) -> dict[str, Any]:
         "problems": [
             {"meaning": p.meaning, "flag": p.flag}
             | {"simulations": p.simulations.tolist(), "occasions": p.occasions.tolist()}
+            | {"first": p.first.tolist()}
             for p in problems
         ],
         "run": {name: str(attrs.get(name, "")) for name in ("command", "seed", "fishmse_version")},

@@ -1,14 +1,16 @@
 """How often things went wrong, from the flags of all iterations."""
 
+import json
 import re
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from mse.loop.tracking import FLAG_PREFIX
 from mse.statistics.source import Source
 
-_PREFIX = "flag_"
 _ITERATIONS_AT_ONCE = 100_000
 _MEANINGS = {
     "assessment_unconverged": "the assessment did not converge",
@@ -46,6 +48,8 @@ class Problem:
     """Iterations in which it was raised at least once."""
     occasions: NDArray[np.int64]
     """Years in which it was, over all iterations."""
+    first: NDArray[np.int64]
+    """The first iteration in which it was, or 0."""
 
     @property
     def meaning(self) -> str:
@@ -66,9 +70,9 @@ def problems_in(source: Source) -> list[Problem]:
     shape = (len(source.models), len(source.procedures), len(source.stocks))
     problems = []
     for name, variable in source.data.data_vars.variables.items():
-        if not str(name).startswith(_PREFIX):
+        if not str(name).startswith(FLAG_PREFIX):
             continue
-        counts = np.zeros((2, *shape), np.int64)
+        counts = np.zeros((3, *shape), np.int64)
         step = max(_ITERATIONS_AT_ONCE // (shape[1] * shape[2]), 1)
         for om in range(shape[0]):
             for start in range(0, source.iters, step):
@@ -76,7 +80,35 @@ def problems_in(source: Source) -> list[Problem]:
                 values = part.transpose("mp", ..., "year", "iter").values
                 if values.any():
                     years = (values != 0).sum(axis=-2, dtype=np.int16).reshape(*shape[1:], -1)
-                    counts[:, om] += np.stack([(years > 0).sum(axis=-1), years.sum(axis=-1)])
+                    counts[:2, om] += np.stack([(years > 0).sum(axis=-1), years.sum(axis=-1)])
+                    first = source.data["iter"].values[start + np.argmax(years > 0, axis=-1)]
+                    counts[2, om] += first * (years.any(axis=-1) & (counts[2, om] == 0))
         if counts.any():
-            problems.append(Problem(str(name).removeprefix(_PREFIX), *counts))
+            problems.append(Problem(str(name).removeprefix(FLAG_PREFIX), *counts))
     return problems
+
+
+def replay_call(source: Source, problem: Problem, om: int, mp: int, stock: int) -> str:
+    """The Python that simulates the first iteration with this problem, up to the problem."""
+    model, procedure, flag = (
+        json.dumps(name, ensure_ascii=False)
+        for name in (source.models[om], source.procedures[mp], problem.flag)
+    )
+    chosen = f"iters=[{problem.first[om, mp, stock]}], seed={source.data.attrs.get('seed')}"
+    return f"experiment.simulation(om={model}, mp={procedure}, {chosen}).run(until={flag})"
+
+
+def problem_table(source: Source) -> pd.DataFrame:
+    rows = [
+        (
+            *(source.models[om], source.procedures[mp], source.stocks[stock]),
+            *(problem.flag, problem.meaning),
+            *(counts[om, mp, stock] for counts in (problem.simulations, problem.occasions)),
+            replay_call(source, problem, om, mp, stock),
+        )
+        for problem in problems_in(source)
+        for om, mp, stock in np.argwhere(problem.simulations)
+    ]
+    columns = ["om", "mp", "stock", "flag", "meaning", "iterations", "years", "replay"]
+    table = pd.DataFrame(rows, columns=columns)
+    return table if "stock" in source.data.dims else table.drop(columns="stock")

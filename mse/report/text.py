@@ -6,7 +6,7 @@ import textwrap
 import numpy as np
 
 from mse.report.cautions import Cautions
-from mse.report.problems import Problem
+from mse.report.problems import Problem, replay_call
 from mse.statistics.model_warnings import by_kind, notes_in, place_of, warnings_in
 from mse.statistics.numbers import counted, heading, number
 from mse.statistics.scores import Scoreboard
@@ -28,7 +28,7 @@ def summary(board: Scoreboard, problems: list[Problem], width: int = _WIDTH) -> 
         f"Means of {counted(source.iters, 'iteration')}"
         f"{' of each model' if len(source.models) > 1 else ''}, ± Monte Carlo standard error."
     )
-    lines = []
+    lines, calls = [], []
     for mp, procedure in enumerate(source.procedures):
         for stock, name in enumerate(source.stocks):
             for problem in problems:
@@ -36,10 +36,13 @@ def summary(board: Scoreboard, problems: list[Problem], width: int = _WIDTH) -> 
                     where = ", ".join(filter(None, [procedure, name]))
                     years = counted(problem.occasions[:, mp, stock].sum(), "time")
                     lines.append(f"  {where}: {problem.meaning}, {years} in {count:,} of them")
+                    om = int(np.argmax(problem.simulations[:, mp, stock] > 0))
+                    calls.append(replay_call(source, problem, om, mp, stock))
     if lines:
         total = counted(len(source.models) * source.iters, "simulation")
         if len(lines) > _MOST_PROBLEMS:
             lines[_MOST_PROBLEMS - 1 :] = ["  and more, which the report lists"]
+        lines += ["To look into the first of these in Python:", f"  {calls[0]}"]
         parts.append("\n".join([f"Problems in each procedure's {total}:", *lines]))
     warnings = warnings_in(source.data)
     texts = [f"Warning. {place_of(alike)}: {alike[0].concern.text}" for alike in by_kind(warnings)]

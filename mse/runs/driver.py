@@ -61,7 +61,7 @@ def run(
         share = min(block / experiment.iters, 1) / len(_pairs(experiment))
         _require_memory(int(size * share), "one block needs", "choose a smaller block_size")
         units = units_to_run(store.finished(), experiment.iters, block)
-        with _delivering(store, units, experiment, console) as deliver:
+        with _delivering(store, units, experiment, console, bool(client) or threads > 1) as deliver:
             if client is None:
                 run_locally(experiment, units, threads, deliver)
             else:
@@ -121,7 +121,11 @@ def _require_memory(needed: int, what: str, remedy: str) -> None:
 
 @contextmanager
 def _delivering(
-    store: MemoryStore | FolderStore, units: list[Unit], experiment: Experiment, console: Console
+    store: MemoryStore | FolderStore,
+    units: list[Unit],
+    experiment: Experiment,
+    console: Console,
+    is_parallel: bool,
 ) -> Iterator[Deliver]:
     """The function that stores a finished unit and moves the progress bar on."""
     total = len(_pairs(experiment)) * experiment.iters
@@ -136,18 +140,20 @@ def _delivering(
         bars.TimeRemainingColumn(),
     )
     # The bar borrows the process's standard streams, which only one thread can do safely.
-    is_main = threading.current_thread() is threading.main_thread()
+    # On the caller's own thread it leaves them alone, and keeps still, for a debugger's prompt.
+    is_live = is_parallel and threading.current_thread() is threading.main_thread()
     with bars.Progress(
         *columns,
         console=console,
         disable=console.quiet or not units,
-        redirect_stdout=is_main,
-        redirect_stderr=is_main,
+        auto_refresh=is_parallel,
+        redirect_stdout=is_live,
+        redirect_stderr=is_live,
     ) as bar:
         task = bar.add_task("", total=total, completed=stored)
 
         def deliver(unit: Unit, tracking: xr.Dataset) -> None:
             store.save(unit, tracking)
-            bar.advance(task, len(unit.iters))
+            bar.update(task, advance=len(unit.iters), refresh=not is_parallel)
 
         yield deliver

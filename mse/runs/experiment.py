@@ -1,10 +1,12 @@
 """An experiment: every procedure against every operating model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
+import xarray as xr
 from pydantic import BeforeValidator, Field, PositiveFloat, StringConstraints, model_validator
 
 from mse.components.base import Component
@@ -14,9 +16,11 @@ from mse.components.roles import OperatingModel
 from mse.components.scenario import ImplementationChoice, ObservationChoice, Scenario
 from mse.errors import InputError, located, unknown_name
 from mse.formats.notes import warn
-from mse.limits import Iterations, Seed, YearCount
+from mse.limits import MOST_ITERATIONS, MOST_SEED, Iterations, Seed, YearCount, require_count
+from mse.loop.simulation import Simulation
 from mse.quantities.stock import TOTALS
 from mse.runs.grid import expanded
+from mse.runs.units import history_of, simulation_of
 from mse.statistics.catalogue import BUILT_IN
 from mse.statistics.criteria import MOST_CRITERIA, as_statistic
 from mse.statistics.formula import parse
@@ -202,7 +206,8 @@ class Experiment(Component):
         Args:
             out: A folder for `results.nc` and for finished units of work, from which a rerun
                 resumes. Without one, the results stay in memory.
-            workers: Threads on this machine; by default one for each core.
+            workers: Threads on this machine; by default one for each core. With 1, everything
+                runs on the caller's thread, so `breakpoint()` works.
             scheduler: A dask `Client`, or a scheduler's address, to run on instead.
             block_size: Iterations in a unit of work.
             overwrite: Replace finished results in `out` that this run would not include.
@@ -211,6 +216,30 @@ class Experiment(Component):
         from mse.runs.driver import run
 
         return run(self, out, workers, scheduler, block_size, overwrite, progress)
+
+    def simulation(
+        self,
+        om: str | None = None,
+        mp: str | None = None,
+        *,
+        iters: Iterable[int] | None = None,
+        seed: int | None = None,
+    ) -> Simulation:
+        """One model and procedure at the end of the history, to step through on this thread.
+
+        Each iteration has the numbers that it has in `run`.
+
+        Args:
+            om: The operating model's name, which may be left out if there is only one.
+            mp: The procedure's name, likewise.
+            iters: The iterations to simulate, such as [17]; by default all.
+            seed: By default the experiment's.
+        """
+        om, mp = _one_of(self.operating_models, om, "om"), _one_of(self.procedures, mp, "mp")
+        require_count("seed", seed := self.seed if seed is None else seed, MOST_SEED, least=0)
+        chosen = range(1, self.iters + 1) if iters is None else _iterations(iters)
+        history = history_of(om, self.scenarios[om], seed, chosen)
+        return simulation_of(om, mp, history, self.procedures[mp], self.years, self.at_age)
 
     def tune(
         self,
@@ -245,3 +274,23 @@ class Experiment(Component):
 
         aim = (procedure, parameter, statistic, target, between, period, models, stock, tolerance)
         return tune(self, *aim, progress, workers=workers, scheduler=scheduler)
+
+
+def _one_of(names: Mapping[str, Any], name: str | None, argument: str) -> str:
+    if name is None and len(names) > 1:
+        raise InputError(f"give {argument}, one of {listed([repr(name) for name in names], 8)}")
+    if name is not None and not (isinstance(name, str) and name in names):
+        raise unknown_name(argument, name, names)
+    return next(iter(names)) if name is None else str(name)
+
+
+def _iterations(iters: Iterable[int]) -> list[int]:
+    if not np.iterable(iters):
+        raise InputError(f"iters lists the iterations to simulate, as in [17], not {iters!r}")
+    chosen = list(
+        islice(iters.values if isinstance(iters, xr.DataArray) else iters, MOST_ITERATIONS + 1)
+    )
+    require_count("the number of iters", len(chosen), MOST_ITERATIONS)
+    for iteration in chosen:
+        require_count("each of iters", iteration, MOST_ITERATIONS)
+    return sorted(set(chosen))

@@ -20,6 +20,7 @@ def run_locally(experiment: Experiment, units: list[Unit], workers: int, deliver
     """Run on threads: kernels release the GIL, and nothing has to be copied or imported again.
 
     dask finishes the procedures of one history before it starts many more, so memory stays flat.
+    One worker is the caller's own thread, where a debugger can stop.
     """
 
     def finish(unit: Unit, history: History) -> None:
@@ -33,6 +34,10 @@ def run_locally(experiment: Experiment, units: list[Unit], workers: int, deliver
         scenario = scenarios[unit.om]
         graph[history] = (partial(history_of, unit.om, scenario, experiment.seed, unit.iters),)
         graph["unit", number] = (partial(finish, unit), history)
+    wanted = [("unit", number) for number in range(len(units))]
+    if workers == 1:
+        dask.get(graph, wanted)
+        return
     # Leaving the block waits for running units, so an interrupted run still stores them.
     with ThreadPoolExecutor(workers) as pool:
-        dask.threaded.get(graph, [("unit", number) for number in range(len(units))], pool=pool)
+        dask.threaded.get(graph, wanted, pool=pool)

@@ -1,7 +1,7 @@
 """Units of work: one operating model, one procedure and one block of iterations."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,7 +9,7 @@ import xarray as xr
 from mse.components.scenario import Scenario
 from mse.errors import located
 from mse.loop.history import History, simulate_history
-from mse.loop.simulation import ProcedureChoice, run_loop
+from mse.loop.simulation import ProcedureChoice, Simulation
 from mse.storage.units import Pair, Unit
 
 # Large enough to make the fixed cost of each year small, and small enough to keep memory flat.
@@ -52,14 +52,25 @@ def _gaps(finished: Iterable[range], iters: int) -> list[range]:
     return [gap for gap in [*gaps, range(reached, iters + 1)] if gap]
 
 
-def history_of(om: str, scenario: Scenario, seed: int, iters: range) -> History:
+def history_of(om: str, scenario: Scenario, seed: int, iters: Sequence[int]) -> History:
     with located(f"operating model {om!r}"):
-        return simulate_history(scenario, seed, np.arange(iters.start, iters.stop))
+        return simulate_history(scenario, seed, np.array(iters, dtype=np.int64))
 
 
 def simulate_unit(
     unit: Unit, history: History, procedure: ProcedureChoice, years: int, at_age: tuple[str, ...]
 ) -> xr.Dataset:
-    with located(f"procedure {unit.mp!r} on operating model {unit.om!r}"):
-        tracking = run_loop(history, procedure, years, at_age)
-    return tracking.assign_attrs(first_projection_year=history.years[-1] + 1)
+    data = simulation_of(*unit.pair, history, procedure, years, at_age).run().data
+    return data.assign_attrs(first_projection_year=history.years[-1] + 1)
+
+
+def simulation_of(
+    om: str,
+    mp: str,
+    history: History,
+    procedure: ProcedureChoice,
+    years: int,
+    at_age: tuple[str, ...],
+) -> Simulation:
+    name = f"procedure {mp!r} on operating model {om!r}"
+    return Simulation(history, procedure, years, at_age, name)

@@ -17,7 +17,7 @@ from mse.components.roles import ObservationModel, OperatingModel
 from mse.errors import ComponentError, InputError
 from mse.limits import MOST_YEARS, require_count
 from mse.loop.history import simulate_history
-from mse.loop.simulation import run_loop
+from mse.loop.simulation import Simulation
 from mse.runs.fingerprint import digest_of
 from mse.runs.packing import packed
 from mse.testing.setting import role_of, setting_for
@@ -63,7 +63,7 @@ def check_component(
         )
         with _explained(name):
             history = simulate_history(scenario, 1, iters)
-            tracking = run_loop(history, placed, years)
+            tracking = Simulation(history, placed, years).run().data
         with _sendable():
             packed(
                 [bound.memory for bound in (history.model, *history.observers.values())],

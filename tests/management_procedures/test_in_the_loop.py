@@ -28,7 +28,7 @@ from management_procedures import (
     TwoOverThree,
 )
 from mse.loop.history import simulate_history
-from mse.loop.simulation import run_loop
+from mse.loop.simulation import Simulation
 from observation import GrowthCurve, MeanLength, PerfectKnowledge, Sampling
 from operating_models import bigeye
 from operating_models.cases.bigeye import SELECTIVITY
@@ -91,7 +91,9 @@ def histories():
 
 @pytest.mark.parametrize("name", PROCEDURES)
 def test_each_iteration_equals_its_solo_run(name, histories):
-    together, *alone = (run_loop(history, PROCEDURES[name], 5) for history in histories)
+    together, *alone = (
+        Simulation(history, PROCEDURES[name], 5).run().data for history in histories
+    )
     assert len(set(together["catch"].isel(year=-1).values)) == 3
     assert not together["flag_advice_invalid"].any()
     xr.testing.assert_equal(together, xr.concat(alone, "iter"))
@@ -107,11 +109,13 @@ def with_an_extinct_stock():
 def test_an_extinct_stock_is_flagged_and_leaves_the_others_alone(
     name, histories, with_an_extinct_stock
 ):
-    found = run_loop(with_an_extinct_stock, PROCEDURES[name], 5)
+    found = Simulation(with_an_extinct_stock, PROCEDURES[name], 5).run().data
     for total in ("ssb", "catch", "fbar"):
         assert np.isfinite(found[total]).all()
     assert any(found[flag].sel(iter=2).any() for flag in found if flag.startswith("flag_"))
-    xr.testing.assert_equal(found.sel(iter=[3]), run_loop(histories[3], PROCEDURES[name], 5))
+    xr.testing.assert_equal(
+        found.sel(iter=[3]), Simulation(histories[3], PROCEDURES[name], 5).run().data
+    )
 
 
 def test_extreme_tacs_pass_through_every_stage():

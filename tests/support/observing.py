@@ -6,7 +6,7 @@ import xarray as xr
 import mse
 from management_procedures import ConstantF
 from mse.loop.history import simulate_history
-from mse.loop.simulation import run_loop
+from mse.loop.simulation import Simulation
 from observation import GrowthCurve, PerfectKnowledge
 from operating_models import bigeye
 
@@ -40,7 +40,7 @@ def in_the_loop(observation, model=None, years=5, iters=3, rule=None, **options)
 
     scenario = mse.Scenario(operating_model=model or steady_bigeye(), observation=Recorder())
     history = simulate_history(scenario, 1, np.arange(1, iters + 1))
-    run_loop(history, mse.Procedure(Spy(), data_lag=0, **options), years + 1)
+    Simulation(history, mse.Procedure(Spy(), data_lag=0, **options), years + 1).run()
     return seen[-1], xr.concat(truths[:-1], "year", data_vars="all")
 
 

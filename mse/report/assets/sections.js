@@ -140,7 +140,10 @@ function procedureSection() {
 function problemSection() {
   const problems = problemsInView();
   if (!problems.length) return help("No assessment failed, and nothing else went wrong, in these simulations.");
-  return [help("What went wrong in any year of the run. These simulations are counted in every result above: none is dropped for it."), problemTable(problems)];
+  return [help("What went wrong in any year of the run. These simulations are counted in every result above: none is dropped for it."), problemTable(problems),
+    html("details", {}, html("summary", {}, "Replaying them in Python"),
+      help("For each row, this call simulates the first iteration affected, and stops when the problem arises."),
+      html("pre", { class: "command" }, problems.map((problem) => problem.replay()).join("\n")))];
 }
 
 function definitionSection() {

@@ -104,11 +104,17 @@ function factorTable() {
       cell(`${difference(smallest(own), statistic).replace(" points", "")} to ${difference(largest(own), statistic)}`)])));
 }
 
+function replayCall(problem, om, mp) {
+  const [model, procedure, flag] = [data.models[om].name, data.procedures[mp].name, problem.flag].map((name) => JSON.stringify(name));
+  return `experiment.simulation(om=${model}, mp=${procedure}, iters=[${problem.first[om][mp][state.stock]}], seed=${data.run.seed}).run(until=${flag})`;
+}
+
 function problemsInView() {
   const total = (counts, mp) => view().models.reduce((sum, om) => sum + counts[om][mp][state.stock], 0);
   return procedures.flatMap((mp) => data.problems.map((problem) => ({
     mp, flag: problem.flag, meaning: problem.meaning, occasions: total(problem.occasions, mp),
     simulations: total(problem.simulations, mp), of: view().models.length * data.iters,
+    replay: () => replayCall(problem, view().models.find((om) => problem.first[om][mp][state.stock]), mp),
   }))).filter((problem) => problem.simulations);
 }
 

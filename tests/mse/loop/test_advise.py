@@ -21,7 +21,7 @@ from management_procedures import (
     TwoOverThree,
 )
 from mse.loop.history import simulate_history
-from mse.loop.simulation import run_loop
+from mse.loop.simulation import Simulation
 from observation import Sampling
 from operating_models import bigeye
 from tests.support.decisions import ByHand, series, small_stock, values
@@ -48,7 +48,7 @@ def test_gives_exactly_the_advice_of_the_loop(procedure):
     observation = Sampling(index_cv=0.3, indices={"cpue": {"biomass": True}, "survey": {}})
     scenario = mse.Scenario(operating_model=bigeye(), observation=observation)
     history = simulate_history(scenario, 1, np.arange(1, 4))
-    simulated = run_loop(history, procedure, 1)["advice_catch"].sel(year=2002)
+    simulated = Simulation(history, procedure, 1).run().data["advice_catch"].sel(year=2002)
     data = history.observations[""]
     past = {2001: data.stock["catch"].sel(year=2001)}
     decision = procedure.advise(data.stock, data.indices, year=2001, past_advice=past)

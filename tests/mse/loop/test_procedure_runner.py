@@ -17,7 +17,7 @@ from management_procedures import (
     NoFishing,
     TwoOverThree,
 )
-from mse.runs.dry_run import rehearse
+from mse.runs.dry_run import dry_run
 from observation import PerfectKnowledge
 from operating_models.cases.bigeye import SELECTIVITY
 from tests.support.decisions import by_iter
@@ -98,7 +98,7 @@ def test_another_rule_acts_between_full_assessments():
 def test_a_mistake_between_assessments_shows_before_the_run():
     late = mse.Procedure(Rising(), assessment_interval=3, between_assessments=IndexSlope(index="x"))
     with pytest.raises(mse.InputError, match="unknown index 'x'"):
-        rehearse(experiment(procedures={"late": late}))
+        dry_run(experiment(procedures={"late": late}))
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import mse
 from management_procedures import ConstantF
 from mse.cli.main import main
 from mse.formats.notes import warn
-from mse.runs.dry_run import rehearse
+from mse.runs.dry_run import dry_run
 from observation import PerfectKnowledge
 from operating_models import (
     AssessedStock,
@@ -71,7 +71,7 @@ def said():
 
 def warnings_of(model, **changes):
     with said() as texts:
-        rehearse(experiment(model, **changes))
+        dry_run(experiment(model, **changes))
     return texts
 
 
@@ -255,7 +255,7 @@ def test_real_assessments():
 )
 def test_a_setting_that_could_have_no_effect_is_refused(changes, message):
     with pytest.raises(mse.InputError, match=message):
-        rehearse(experiment(assessed(), **changes))
+        dry_run(experiment(assessed(), **changes))
 
 
 def test_an_observation_that_would_reach_no_model_is_refused():

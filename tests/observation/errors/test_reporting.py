@@ -4,7 +4,7 @@ import pytest
 import mse
 from management_procedures import ConstantEffort
 from mse.loop.history import simulate_history
-from mse.loop.simulation import run_loop
+from mse.loop.simulation import Simulation
 from observation import AgeingError, Sampling, SpeciesConfusion, UnreportedCatch, simulate_data
 from operating_models import bigeye, tropical_tunas
 from tests.support.observing import assert_mean_and_cv, assert_same, history_of, steady_bigeye
@@ -79,7 +79,7 @@ def test_all_species_together_keep_their_numbers_and_tonnes_in_the_loop(cv):
 
     scenario = mse.Scenario(operating_model=tropical_tunas(), observation=Auditor())
     history = simulate_history(scenario, 1, np.arange(1, 6))
-    run_loop(history, mse.Procedure(ConstantEffort(effort=1)), 2)
+    Simulation(history, mse.Procedure(ConstantEffort(effort=1)), 2).run()
     assert len(gaps) == 6
     assert max(np.abs(sum(by_stock)).max() for by_stock in gaps.values()) < 1e-8
 
