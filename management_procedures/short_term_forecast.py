@@ -9,30 +9,31 @@ import numpy as np
 import xarray as xr
 from pydantic import PositiveFloat
 
-from mse.components.advice import Advice, total_of
+from mse.components.advice import Advice
 from mse.components.information import Estimate
-from mse.components.parameters import Range
+from mse.components.reference_points import mean_spawning
 from mse.components.roles import Stage
 from mse.components.step import Step
-from mse.equations import baranov
-from mse.equations.per_recruit import spawning_biomass
 from mse.errors import InputError
-from mse.limits import YearCount
 from mse.numerics.compiled import Floats
-from mse.numerics.sums import ordered_mean, ratio
+from mse.numerics.sums import ordered_mean
 from mse.quantities import derived
-from mse.quantities.averages import (
-    Years,
-    fbar_of,
-    mean_biology,
-    mean_catches,
-    mean_fishing,
-    recent,
-    rows_of,
-)
-from mse.quantities.labels import labelled, labels_of, plain
+from mse.quantities.averages import fbar_of, mean_biology, mean_catches, mean_fishing, recent
 from mse.quantities.stock import require_slots
 from mse.quantities.units import BIOMASS, NUMBERS, RATE
+from mse.toolkit import (
+    Years,
+    catch_weight,
+    f_for_catch,
+    labelled,
+    labels_of,
+    next_year,
+    plain,
+    ratio,
+    rows_of,
+    spawning_biomass,
+    total_of,
+)
 
 
 @runtime_checkable
@@ -50,11 +51,11 @@ class CatchForecast(Stage):
     >>> forecast = CatchForecast(recruitment_years=(1990, 1999), biology_years=5)
     """
 
-    recruitment_years: YearCount | Range = 10
+    recruitment_years: Years = 10
     """Future recruitment is the geometric mean of these years'."""
-    selectivity_years: YearCount | Range = 3
+    selectivity_years: Years = 3
     """Selectivity is the mean F at age of these years, scaled to a mean F of 1."""
-    biology_years: YearCount | Range = 3
+    biology_years: Years = 3
     """Natural mortality, weights, maturity and discarding are the means of these years."""
     interim: Literal["tac", "recent_f"] = "tac"
     """Between the data and the advice, take the TAC in force or fish at the recent mean F."""
@@ -75,16 +76,16 @@ class CatchForecast(Stage):
         if not self.each_year:
             return Advice(catch=step.label(tacs[0], BIOMASS), max_effort=advice.max_effort)
         by_year = np.stack(np.broadcast_arrays(*tacs))
-        catch = labelled(by_year, BIOMASS, year=step.advice_years, iter=step.iters)
+        catch = labelled(by_year, units=BIOMASS, year=step.advice_years, iter=step.iters)
         return Advice(catch=catch, max_effort=advice.max_effort)
 
     def _ssb_in_advice_year(self, estimate: Estimate, step: Step) -> Callable[[Floats], Floats]:
         """The SSB as a function of that year's own mean F, both by iteration."""
         forecast = self._forecast(estimate, step)
-        stock = up_to_data_year(estimate, step)
-        spawning = mean_spawning(stock, rows_of(stock, self.biology_years, "biology_years"))
+        stock = _up_to_data_year(estimate, step)
+        spawning = mean_spawning(stock, rows_of(stock, self.biology_years, name="biology_years"))
         return lambda fbar: spawning_biomass(
-            forecast.numbers, fbar * forecast.selectivity, forecast.m, **spawning
+            numbers=forecast.numbers, f=fbar * forecast.selectivity, m=forecast.m, **spawning
         )
 
     def _forecast(self, estimate: Estimate, step: Step) -> "ShortTermForecast":
@@ -124,36 +125,39 @@ class ShortTermForecast:
         selectivity_years: Years,
         biology_years: Years,
     ) -> "ShortTermForecast":
-        stock = up_to_data_year(estimate, step)
+        stock = _up_to_data_year(estimate, step)
         require_slots(stock, ("stock_n", "harvest", "m"), "a forecast at age")
-        rows = rows_of(stock, recruitment_years, "recruitment_years")
+        rows = rows_of(stock, recruitment_years, name="recruitment_years")
         recruited = recent(stock, "stock_n", rows)[:, 0]
         if derived.is_pooled(stock):
             recruited = plain(estimate.recruits, "year", "iter")[rows]
         with np.errstate(divide="ignore", invalid="ignore"):
             recruits = np.exp(ordered_mean(np.log(recruited)))
 
-        rows = rows_of(stock, selectivity_years, "selectivity_years")
+        rows = rows_of(stock, selectivity_years, name="selectivity_years")
         fishing, recent_fbar = mean_fishing(stock, rows)
         selectivity = ratio(fishing, fbar_of(stock, fishing))
-        rows = rows_of(stock, biology_years, "biology_years")
+        rows = rows_of(stock, biology_years, name="biology_years")
         catch_wt = mean_catches(stock, rows, selectivity > 0)["catch_wt"]
 
         numbers, m, f = (recent(stock, s, slice(-1, None))[0] for s in ("stock_n", "m", "harvest"))
         plus_group = bool(stock.attrs.get("plus_group", 1))
-        numbers = baranov.next_year(numbers, m + f, recruits, plus_group)
+        numbers = next_year(numbers=numbers, f=f, m=m, recruits=recruits, plus_group=plus_group)
         m = mean_biology(stock, "m", rows)
         return cls(numbers, recruits, m, catch_wt, selectivity, recent_fbar, plus_group)
 
     def catch_at(self, fbar: Floats) -> Floats:
         """NaN for a stock that was never fished, since nothing shows which fish would be taken."""
-        catch = baranov.catch_weight(self.numbers, self.m, fbar * self.selectivity, self.catch_wt)
+        f = fbar * self.selectivity
+        catch = catch_weight(numbers=self.numbers, f=f, m=self.m, weight=self.catch_wt)
         return np.where(self.selectivity.any(axis=0) | (fbar == 0), catch, np.nan)
 
     def after(self, fbar: Floats) -> "ShortTermForecast":
         """The forecast a year later."""
-        z = self.m + fbar * self.selectivity
-        numbers = baranov.next_year(self.numbers, z, self.recruits, self.plus_group)
+        f = fbar * self.selectivity
+        numbers = next_year(
+            numbers=self.numbers, f=f, m=self.m, recruits=self.recruits, plus_group=self.plus_group
+        )
         return dataclasses.replace(self, numbers=numbers)
 
     def fbar_under(self, advice: Advice | None, max_fbar: float) -> Floats:
@@ -164,22 +168,13 @@ class ShortTermForecast:
             raise InputError("a forecast cannot tell what F follows from advice on effort")
         value = total_of(advice)
         if advice.kind == "catch":
-            value = baranov.multiplier_for_catch(
-                value, self.numbers, self.m, self.selectivity, self.catch_wt, max_fbar
-            )
+            stock = {"numbers": self.numbers, "m": self.m, "weight": self.catch_wt}
+            value = f_for_catch(catch=value, selectivity=self.selectivity, max_f=max_fbar, **stock)
         return np.where(np.isnan(value), self.recent_fbar, value)
 
 
-def up_to_data_year(estimate: Estimate, step: Step) -> xr.Dataset:
+def _up_to_data_year(estimate: Estimate, step: Step) -> xr.Dataset:
     stock = estimate.stock
     if labels_of(stock, "year")[-1] == step.data_year:
         return stock
     return stock.sel(year=slice(None, step.data_year))
-
-
-def mean_spawning(stock: xr.Dataset, rows: slice) -> dict[str, Floats]:
-    """The biology that `spawning_biomass` takes, by [age, iter], as means of some years."""
-    require_slots(stock, ("stock_wt", "mat"), "SSB")
-    fecundity = mean_biology(stock, "stock_wt", rows) * mean_biology(stock, "mat", rows)
-    timing = {slot: mean_biology(stock, slot, rows) for slot in ("harvest_spwn", "m_spwn")}
-    return {"fecundity": fecundity, **timing}

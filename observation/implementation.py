@@ -9,12 +9,12 @@ from pydantic import model_validator
 
 from mse.components.advice import Advice
 from mse.components.base import refuse_unused
-from mse.components.parameters import NonNegative, Value, between, values_in
+from mse.components.parameters import Value, between
 from mse.components.roles import Implementation
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.numerics.compiled import Floats
-from mse.quantities.labels import aligned, labelled, labels_of
+from mse.toolkit import NonNegative, aligned, labelled, labels_of, values_in
 from observation.noise.lognormal import (
     Correlation,
     is_zero,
@@ -65,7 +65,7 @@ class ImplementationError(Implementation):
         values = aligned(advice.value, "the advice", **axes, iter=step.iters)
         factors = self._factors(axes.get("fleet"), step)
         aim = values * (factors if "fleet" in axes else factors[0])
-        return advice.with_value(labelled(aim, None, **axes, iter=step.iters))
+        return advice.with_value(labelled(aim, **axes, iter=step.iters))
 
     def _factors(self, fleets: Any, step: Step) -> Floats:
         """By [fleet, iter]."""
@@ -100,5 +100,5 @@ def _lower(cap: Value, other: Value | None) -> Any:
         own = {str(dim): labels_of(cap, dim) for dim in cap.dims}
         axes = {**{str(dim): labels_of(other, dim) for dim in other.dims}, **own}
         caps = (aligned(item, "max_effort", **axes) for item in (cap, other))
-        return labelled(np.fmin(*caps), None, **axes)
+        return labelled(np.fmin(*caps), **axes)
     return np.fmin(cap, other)

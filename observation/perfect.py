@@ -1,6 +1,6 @@
 """Observation without error."""
 
-from mse.components.information import Observations, Truth
+from mse.components.information import FROM_MODEL, Observations, Truth
 from mse.components.roles import ObservationModel
 from mse.components.step import Step
 from observation.series.abundance import NamedSeries
@@ -22,4 +22,8 @@ class PerfectKnowledge(ObservationModel):
 
     def observe(self, truth: Truth, step: Step) -> Observations:
         indices = observe_series(self.indices, truth, step, index_cv=None)
-        return Observations(truth.stock, indices, truth.reference_points)
+        points = truth.reference_points
+        # The loop keeps only those of the history.
+        if points is not None and step.year == step.last_historical_year:
+            points = points.assign_attrs({FROM_MODEL: 1})
+        return Observations(truth.stock, indices, points)

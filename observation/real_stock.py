@@ -9,9 +9,9 @@ from mse.components.step import Step
 from mse.errors import InputError
 from mse.formats.notes import warn
 from mse.numerics.compiled import Floats
-from mse.numerics.sums import ordered_sum
-from mse.quantities.labels import aligned, labelled_dataset, labels_of, plain, span, variable
+from mse.quantities.labels import labelled_dataset, span, variable
 from mse.quantities.units import BIOMASS
+from mse.toolkit import aligned, labels_of, ordered_sum, plain
 from observation.errors.base import PARTS_OF_CATCH, as_slot, at_age, landings_and_discards
 from observation.fish.detail import tonnes_of
 
@@ -45,7 +45,7 @@ def with_real_values(stock: xr.Dataset, real: xr.Dataset, step: Step) -> xr.Data
         if "landings_n" in stock:
             parts = landings_and_discards(stock, numbers, weight)
             slots.update({slot: preferred(slot, part, **ages) for slot, part in parts.items()})
-        total = ordered_sum(tonnes_of(numbers, weight), 1)
+        total = ordered_sum(tonnes_of(numbers, weight), axis=1)
     variables = {slot: as_slot(values, slot) for slot, values in slots.items()}
     variables["catch"] = variable(preferred("catch", total), ("year", "iter"), BIOMASS)
     return labelled_dataset(variables, stock.attrs, year=years, **ages, iter=step.iters)

@@ -7,15 +7,15 @@ import xarray as xr
 from pydantic import model_validator
 
 from mse.components.information import Observations, Truth
-from mse.components.parameters import NonNegative, StockInput
+from mse.components.parameters import StockInput
 from mse.components.roles import ObservationModel
 from mse.components.step import Step
 from mse.errors import InputError, located
 from mse.numerics.compiled import Floats
-from mse.numerics.sums import ordered_sum
-from mse.quantities.labels import aligned, labelled_dataset, labels_of, plain, variable
+from mse.quantities.labels import labelled_dataset, variable
 from mse.quantities.stock import require_slots
 from mse.quantities.units import BIOMASS
+from mse.toolkit import NonNegative, aligned, labels_of, ordered_sum, plain
 from observation.errors.base import (
     PARTS_OF_CATCH,
     StockError,
@@ -98,7 +98,7 @@ class Sampling(ObservationModel):
             if changed.keys() & {"catch_n", "catch_wt"}:
                 changed.update(landings_and_discards(true, numbers, weight))
         slots.update({slot: as_slot(values, slot) for slot, values in changed.items()})
-        total = ordered_sum(tonnes_of(numbers, weight), 1)
+        total = ordered_sum(tonnes_of(numbers, weight), axis=1)
         slots["catch"] = variable(total, ("year", "iter"), BIOMASS)
         return labelled_dataset(slots, true.attrs, **axes, iter=step.iters)
 

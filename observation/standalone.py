@@ -13,8 +13,9 @@ from mse.errors import InputError
 from mse.limits import MOST_SEED, require_count
 from mse.loop.bound_component import BoundComponent
 from mse.loop.history import simulate_history
-from mse.quantities.labels import labels_of, read_only
+from mse.quantities.labels import read_only
 from mse.quantities.stock import checked_stock
+from mse.toolkit import labels_of
 
 # They are all in memory at once, unlike an experiment's.
 _MOST_ITERATIONS = 100_000

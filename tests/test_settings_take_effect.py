@@ -14,7 +14,7 @@ from mse.components.describe import describe
 from mse.formats.notes import InputWarning
 from mse.loop.history import simulate_history
 from mse.loop.simulation import Simulation
-from operating_models import LognormalDeviances, tropical_tunas
+from operating_models import LognormalDeviances, VonBertalanffy, tropical_tunas
 from tests.support.models import at_age, by_year, seine, small_model, trawl
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.formats.notes.InputWarning")
@@ -36,6 +36,7 @@ SERIES = {
     "spawners": ob.Survey(biomass=True, ages=(3, 6), cv=0.1),
     "length": ob.MeanLength(growth=GROWTH),
 }
+MODELS_GROWTH = VonBertalanffy(linf=100, k=0.3)
 REAL = by_year(2001, 1 + 0.3 * np.cos(np.arange(10)))
 
 
@@ -117,6 +118,9 @@ CHANGES = [
         "autocorrelation": 0.5, "observed": REAL}),
     (ob.LengthComposition(growth=GROWTH, bins=[0, 50]), {**LENGTHS, "bins": [0, 60],
         "observed": mse.quantity([0.5, 0.5], length=[0, 50]) * REAL}),
+    (ob.MeanLength(growth=MODELS_GROWTH, above=50), {"length_cv": 0.2}),
+    (ob.LengthComposition(growth=MODELS_GROWTH, bins=[0, 50]), {"length_cv": 0.2}),
+    (ob.LengthSlicing(growth=MODELS_GROWTH), {"length_cv": 0.2}),
     (GROWTH, {"linf": 90, "k": 0.2, "t0": -1, "cv": 0.2}),
     (ob.LengthWeight(a=1e-5), {"a": 2e-5, "b": 3.1, "cv": 0.2}),
     (ob.AgeingError(sd=0.5), {"sd": 1, "cv": 0.1, "bias": 0.5}),
@@ -242,6 +246,7 @@ RULE = mp.ConstantF(f=0.2)
         ("autocorrelation", lambda: ob.MeanLength(growth=GROWTH, autocorrelation=0.5)),
         ("age_correlation", lambda: ob.LognormalError(slot="m", mean=0.8, age_correlation=1)),
         ("age_correlation", lambda: ob.Survey(biomass=True, cv=0.2, age_correlation=0.5)),
+        ("length_cv", lambda: ob.MeanLength(growth=GROWTH, length_cv=0.2)),
         ("creep_from", lambda: ob.Survey(creep_from=2000)),
         ("last_year", lambda: ob.Survey(last_year=1980)),
     ],

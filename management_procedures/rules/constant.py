@@ -1,12 +1,12 @@
 """Rules that take no notice of the stock."""
 
-from management_procedures.levels import Level, ReferencePoint, level_of
 from mse.components.advice import Advice
 from mse.components.information import Estimate
 from mse.components.parameters import Value
 from mse.components.procedure import Procedure
 from mse.components.roles import HCR
 from mse.components.step import Step
+from mse.toolkit import Level, ReferencePoint, level_of
 
 
 class ConstantF(HCR):
@@ -76,5 +76,5 @@ def true_f_msy(multiplier: float = 1.0) -> Procedure:
 
 def _as_advice(level: Value | ReferencePoint, name: str, estimate: Estimate, step: Step) -> Value:
     if isinstance(level, ReferencePoint):
-        return step.label(level_of(level, name, estimate, step))
+        return step.label(level_of(level, estimate, step, name=name))
     return step.for_advice_years(level, name)

@@ -7,21 +7,19 @@ import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from management_procedures.rules.shapes import curve, points
-from mse.components.advice import Advice, total_of
+from mse.components.advice import Advice
 from mse.components.annual_series import AnnualSeries, mean_present
 from mse.components.base import refuse_unused
 from mse.components.information import Estimate
-from mse.components.parameters import NonNegative, Range, Tonnes
 from mse.components.roles import HCR
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.formats.notes import warn
 from mse.limits import MOST_YEARS, YearCount
 from mse.numerics.compiled import Floats
-from mse.numerics.sums import ordered_sum, ratio
-from mse.quantities.labels import plain
 from mse.quantities.stock import require_slots
 from mse.quantities.units import BIOMASS, FRACTION, RATE
+from mse.toolkit import NonNegative, Tonnes, Years, ordered_sum, plain, ratio, total_of
 
 _CHANGE = ("Advice / last advice", FRACTION)
 
@@ -74,7 +72,7 @@ class IndexSlopeAndTarget(IndexSlope):
     """Per unit of `target`."""
     target_gain_down: NonNegativeFloat | None = None
     """The gain when the mean is below the target; by default `target_gain`."""
-    reference_years: YearCount | Range | None = None
+    reference_years: Years | None = None
     """Divide the index by its mean in these historical years."""
 
     def decide(self, estimate: Estimate, step: Step) -> Advice:
@@ -83,7 +81,7 @@ class IndexSlopeAndTarget(IndexSlope):
         level = mean_present(recent)
         if self.reference_years is not None:
             reference = mean_present(series.historical(self.reference_years, step))
-            level = ratio(level, reference, np.nan)
+            level = ratio(level, reference, otherwise=np.nan)
         gap = level - step.value_of(self.target, "target")
         trend = _gained(_log_slope(recent), self.gain, self.gain_down)
         change = 1 + trend + _gained(gap, self.target_gain, self.target_gain_down)
@@ -110,7 +108,7 @@ class IndexTarget(IndexRule):
 
     years: YearCount = 5
     """I is the mean of this many years."""
-    reference_years: YearCount | Range = 10
+    reference_years: Years = 10
     """The historical years whose mean index `threshold` and `target` multiply."""
     threshold: PositiveFloat = 0.8
     target: PositiveFloat = 1.5
@@ -118,7 +116,7 @@ class IndexTarget(IndexRule):
     """w."""
     catch: Tonnes | None = None
     """C in tonnes; by default the mean reported catch of `catch_years`."""
-    catch_years: YearCount | Range = 5
+    catch_years: Years = 5
     """If the fishery was closed in all of them, the historical years with a catch serve."""
 
     @model_validator(mode="after")
@@ -132,7 +130,7 @@ class IndexTarget(IndexRule):
     def decide(self, estimate: Estimate, step: Step) -> Advice:
         series = self._series(estimate)
         reference = mean_present(series.historical(self.reference_years, step))
-        level = ratio(mean_present(series.during(self.years)), reference, np.nan)
+        level = ratio(mean_present(series.during(self.years)), reference, otherwise=np.nan)
         tac = self._reference_catch(estimate, step) * self._share(level)
         return Advice(catch=step.label(tac, BIOMASS), below_trigger=~(level >= self.threshold))
 
@@ -195,7 +193,7 @@ def last_advice_times(change: Floats, step: Step, below_trigger: object = None) 
 
 def index_ratio(series: AnnualSeries, recent: int, earlier: int) -> Floats:
     values = series.during(recent + earlier)
-    return ratio(mean_present(values[earlier:]), mean_present(values[:earlier]), np.nan)
+    return ratio(mean_present(values[earlier:]), mean_present(values[:earlier]), otherwise=np.nan)
 
 
 def _log_slope(values: Floats) -> Floats:
@@ -204,7 +202,7 @@ def _log_slope(values: Floats) -> Floats:
     years = np.where(used, np.arange(len(values))[:, None], np.nan)
     centred = np.where(used, years - mean_present(years), 0.0)
     logs = np.log(np.where(used, values, 1.0))
-    return ratio(ordered_sum(centred * logs), ordered_sum(centred * centred), np.nan)
+    return ratio(ordered_sum(centred * logs), ordered_sum(centred * centred), otherwise=np.nan)
 
 
 def _gained(signal: Floats, gain: float, gain_down: float | None) -> Floats:

@@ -6,14 +6,7 @@ import numpy as np
 import xarray as xr
 from pydantic import model_validator
 
-from management_procedures.levels import (
-    Level,
-    ReferencePoint,
-    dynamic_ssb0,
-    level_of,
-    reference_point,
-    require_in_order,
-)
+from management_procedures.levels import require_in_order
 from management_procedures.rules.shapes import curve, on_one_scale, points
 from mse.components.advice import Advice, Kind
 from mse.components.annual_series import AnnualSeries, mean_present
@@ -23,8 +16,9 @@ from mse.components.step import Step
 from mse.errors import InputError
 from mse.limits import YearCount
 from mse.numerics.compiled import Floats
-from mse.numerics.sums import ordered_mean, ratio
+from mse.numerics.sums import ordered_mean
 from mse.quantities.units import BIOMASS, FRACTION, RATE
+from mse.toolkit import Level, ReferencePoint, level_of, plain, ratio
 
 Metric = Literal["ssb", "biomass", "depletion", "dynamic_depletion", "index"]
 
@@ -81,7 +75,7 @@ class HockeyStick(HCR):
     def decide(self, estimate: Estimate, step: Step) -> Advice:
         metric = self._measure(estimate, step)
         limit, trigger, minimum, target = (
-            level_of(getattr(self, name), name, estimate, step)
+            level_of(getattr(self, name), estimate, step, name=name)
             for name in ("limit", "trigger", "minimum", "target")
         )
         trigger = np.maximum(trigger, limit)
@@ -107,9 +101,10 @@ class HockeyStick(HCR):
         years = (step.data_year - self.years + 1, step.data_year)
         values = AnnualSeries.of(getattr(estimate, total), f"the estimate of {total}").during(years)
         if self.metric == "depletion":
-            values = ratio(values, reference_point("ssb0", estimate, step))
+            values = ratio(values, plain(estimate.reference_point("ssb0"), "iter"))
         elif self.metric == "dynamic_depletion":
-            values = ratio(values, dynamic_ssb0(estimate, step).during(years))
+            unfished = AnnualSeries.of(estimate.dynamic_ssb0, "dynamic_ssb0")
+            values = ratio(values, unfished.during(years))
         return ordered_mean(values)
 
 
@@ -151,5 +146,5 @@ def ramp(
     target: Floats | float,
 ) -> Floats:
     """The hockey stick itself. Where `limit` equals `trigger`, it is `target` from there up."""
-    share = ratio(x - limit, np.subtract(trigger, limit), np.heaviside(x - trigger, 1.0))
+    share = ratio(x - limit, np.subtract(trigger, limit), otherwise=np.heaviside(x - trigger, 1.0))
     return minimum + np.subtract(target, minimum) * np.clip(share, 0, 1)

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
-from management_procedures.levels import Decrease, Increase, Level, level_of, require_in_order
+from management_procedures.levels import Decrease, Increase, require_in_order
 from management_procedures.rules.empirical import IndexRule, index_ratio, last_advice_times
 from management_procedures.rules.hockey_stick import AXES, ramp
 from management_procedures.rules.shapes import curve, on_one_scale, points
@@ -16,7 +16,6 @@ from mse.components.advice import Advice
 from mse.components.annual_series import AnnualSeries
 from mse.components.base import refuse_unused
 from mse.components.information import Estimate
-from mse.components.parameters import NonNegative, Positive, Range
 from mse.components.procedure import Procedure
 from mse.components.roles import HCR, Stage
 from mse.components.step import Step
@@ -24,8 +23,8 @@ from mse.errors import InputError
 from mse.limits import YearCount
 from mse.numerics.bisection import zero_of
 from mse.numerics.compiled import Floats
-from mse.numerics.sums import ratio
 from mse.quantities.units import BIOMASS, FRACTION, RATE
+from mse.toolkit import Level, NonNegative, Positive, Years, level_of, ratio
 
 
 class ICESAdviceRule(HCR):
@@ -59,7 +58,7 @@ class ICESAdviceRule(HCR):
 
     def decide(self, estimate: Estimate, step: Step) -> Advice:
         target, trigger, limit = (
-            level_of(getattr(self, name), name, estimate, step)
+            level_of(getattr(self, name), estimate, step, name=name)
             for name in ("target", "trigger", "limit")
         )
         forecast = self.forecast or CatchForecast()
@@ -119,7 +118,7 @@ class RFB(IndexRule):
     earlier: YearCount = 3
     index_loss: NonNegative | None = None
     """By default the lowest index above zero in `reference_years`."""
-    reference_years: YearCount | Range | None = None
+    reference_years: Years | None = None
     """By default all the historical years."""
     buffer: NonNegativeFloat = 1.4
     """The trigger is this multiple of `index_loss`."""
@@ -150,7 +149,7 @@ class RFB(IndexRule):
         lengths = AnnualSeries.of_index(estimate.observations, self.mean_length)
         f = _latest(lengths.during(min(self.recent, len(lengths.years)))) / expected
         trigger = self.buffer * self._index_loss(series, step)
-        b = np.minimum(1, ratio(_latest(series.during(self.recent)), trigger, 1.0))
+        b = np.minimum(1, ratio(_latest(series.during(self.recent)), trigger, otherwise=1.0))
         for name, values in (("r", r), ("f", f), ("b", b)):
             step.record(f"rfb_{name}", values)
         change = r * f * b * self._multiplier
@@ -160,7 +159,7 @@ class RFB(IndexRule):
     def shape(self) -> xr.DataArray:
         """The safeguard b along the index."""
         level = points(0.0, 2 * self.buffer or 1.0, [self.buffer])
-        b = np.minimum(1, ratio(level, self.buffer, 1.0))
+        b = np.minimum(1, ratio(level, self.buffer, otherwise=1.0))
         axes = ("Index / lowest historical index", FRACTION), ("Biomass safeguard b", FRACTION)
         return curve("index", level, axes[0], b, axes[1])
 

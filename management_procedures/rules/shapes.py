@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 import xarray as xr
 
-from management_procedures.levels import ReferencePoint
 from mse.components.parameters import Value
 from mse.numerics.compiled import Floats
 from mse.quantities.units import FRACTION
+from mse.toolkit import ReferencePoint
 
 Axis = tuple[str, str]
 """A long name and units."""

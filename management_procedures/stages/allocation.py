@@ -9,16 +9,25 @@ from pydantic import field_validator, model_validator
 
 from mse.components.advice import Advice
 from mse.components.information import Estimate
-from mse.components.parameters import Fraction, Range, Tonnes, Value, values_in
+from mse.components.parameters import Value
 from mse.components.procedure import QuotaStage
 from mse.components.step import Step
 from mse.errors import InputError
-from mse.limits import YearCount
 from mse.numerics.compiled import Floats
-from mse.numerics.sums import ordered_sum, ratio
-from mse.quantities.averages import Years, rows_of
 from mse.quantities.construct import quantity
-from mse.quantities.labels import first_cell, labelled, labels_of, plain
+from mse.quantities.labels import first_cell
+from mse.toolkit import (
+    Fraction,
+    Tonnes,
+    Years,
+    labelled,
+    labels_of,
+    ordered_sum,
+    plain,
+    ratio,
+    rows_of,
+    values_in,
+)
 
 _PARTS = ("fleet", "season")
 # Shares are often published to two decimal places of a percent.
@@ -34,7 +43,7 @@ class Allocation(QuotaStage):
 
     shares: Fraction | None = None
     """By fleet, season or both, and adding up to 1. They may also vary by year and iteration."""
-    catch_years: YearCount | Range | None = None
+    catch_years: Years | None = None
     """Or the fleets' shares of the observed `fleet_catch` in these years."""
     fixed: dict[str, Tonnes] = {}  # noqa: RUF012
     """Tonnes for fleets without a share, set aside first. A smaller TAC scales them down."""
@@ -78,7 +87,9 @@ class Allocation(QuotaStage):
             weights = values_in(
                 self.shares, "shares", **axes, year=step.advice_years, iter=step.iters
             )
-        shares = ratio(weights, ordered_sum(weights, tuple(range(len(axes)))), np.nan)
+        shares = ratio(
+            weights, ordered_sum(weights, axis=tuple(range(len(axes)))), otherwise=np.nan
+        )
         total = plain(advice.value, "year", "iter")
         if self.fixed:
             parts = self._with_fixed(total, shares, step)
@@ -97,7 +108,7 @@ class Allocation(QuotaStage):
         fleets = labels_of(stock, "fleet")
         sharing = ~np.isin(fleets, list(self.fixed))
         catches = plain(stock["fleet_catch"], "year", "fleet", "iter")[:, sharing]
-        weights = ordered_sum(catches[rows_of(stock, years, "catch_years")])
+        weights = ordered_sum(catches[rows_of(stock, years, name="catch_years")])
         # Years of closure show no shares; those of all years let the fishery open again.
         weights = np.where(ordered_sum(weights) == 0, ordered_sum(catches), weights)
         step.flag("fleet_without_share", ((weights == 0) & (ordered_sum(catches) > 0)).any(axis=0))
@@ -107,7 +118,7 @@ class Allocation(QuotaStage):
         axes: dict[str, Any] = {"year": step.advice_years, "iter": step.iters}
         asked = [values_in(tonnes, f"fixed.{name}", **axes) for name, tonnes in self.fixed.items()]
         needed = ordered_sum(np.stack(np.broadcast_arrays(*asked)))
-        granted = np.minimum(1, ratio(total, needed, 1.0))
+        granted = np.minimum(1, ratio(total, needed, otherwise=1.0))
         parts = [*(shares * np.maximum(total - needed, 0)), *(granted * each for each in asked)]
         return np.stack(np.broadcast_arrays(*parts))
 

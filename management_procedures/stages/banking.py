@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, NonNegativeFloat, model_validator
 
 from management_procedures.stages.limits import When, where_applies
 from management_procedures.stages.totals import with_totals
-from mse.components.advice import Advice, total_of
+from mse.components.advice import Advice
 from mse.components.base import refuse_unused
 from mse.components.information import Estimate
 from mse.components.parameters import Parameter, in_tonnes
@@ -15,6 +15,7 @@ from mse.components.procedure import QuotaStage
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.numerics.compiled import Floats
+from mse.toolkit import total_of
 
 
 class BankAndBorrow(QuotaStage):

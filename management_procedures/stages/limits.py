@@ -6,22 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from management_procedures.levels import (
-    Decrease,
-    Increase,
-    Level,
-    ReferencePoint,
-    level_of,
-    require_in_order,
-)
+from management_procedures.levels import Decrease, Increase, require_in_order
 from management_procedures.stages.totals import totals_by_year, with_totals
-from mse.components.advice import Advice, Kind, total_of
+from mse.components.advice import Advice, Kind
 from mse.components.base import refuse_unused
 from mse.components.information import Estimate
-from mse.components.parameters import values_in
 from mse.components.roles import Stage
 from mse.components.step import Step
 from mse.errors import InputError
+from mse.toolkit import Level, ReferencePoint, level_of, total_of, values_in
 
 When = Literal["always", "above_trigger"]
 
@@ -102,7 +95,7 @@ class FloorAndCap(Stage):
         for name, bounded in (("floor", np.maximum), ("cap", np.minimum)):
             if (level := getattr(self, name)) is not None:
                 if isinstance(level, ReferencePoint):
-                    bound = level_of(level, name, estimate, step)
+                    bound = level_of(level, estimate, step, name=name)
                 else:
                     bound = values_in(level, name, year=step.advice_years, iter=step.iters)
                 applies = where_applies(getattr(self, f"{name}_when"), advice)

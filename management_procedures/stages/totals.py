@@ -3,11 +3,10 @@
 import numpy as np
 import xarray as xr
 
-from mse.components.advice import Advice, total_of
+from mse.components.advice import Advice
 from mse.components.step import Step
 from mse.numerics.compiled import Floats
-from mse.numerics.sums import ratio
-from mse.quantities.labels import labelled
+from mse.toolkit import labelled, ratio, total_of
 
 
 def totals_by_year(advice: Advice, step: Step) -> Floats:

@@ -3,7 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable, Mapping
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 import numpy as np
 import pydantic
@@ -16,6 +16,10 @@ from mse.errors import InputError, located, unknown_name
 from mse.quantities.labels import span
 
 _PLAIN = {float, int, bool, str}
+
+
+class ConvertsDefault:
+    """Marks a parameter type whose default, if it is text or a quantity, is converted as well."""
 
 
 class Component(pydantic.BaseModel):
@@ -45,6 +49,12 @@ class Component(pydantic.BaseModel):
         cls.__pydantic_parent_namespace__ = {
             name: nearby[name] for name in nearby.keys() & re.findall(r"\w+", annotations)
         }
+        # pydantic leaves defaults as they are written.
+        for field in cls.model_fields.values():
+            if isinstance(field.default, str | dict | xr.DataArray) and _converts_default(
+                field.annotation, *field.metadata
+            ):
+                field.validate_default = True
 
     @pydantic.model_validator(mode="wrap")
     @classmethod
@@ -82,7 +92,7 @@ class Component(pydantic.BaseModel):
         old = self.parameters
         if all(value is None or type(value) in _PLAIN for value in old.values()):
             return self
-        new = {name: _map_arrays(value, name, change) for name, value in old.items()}
+        new = {name: map_arrays(value, name, change) for name, value in old.items()}
         if all(new[name] is value for name, value in old.items()):
             return self
         kind: Any = type(self)
@@ -98,6 +108,10 @@ class Component(pydantic.BaseModel):
         return display(self)
 
     __str__ = __repr__
+
+
+def _converts_default(*annotations: Any) -> bool:
+    return any(a is ConvertsDefault or _converts_default(*get_args(a)) for a in annotations)
 
 
 def refuse_unused(component: Component, name: str, reason: str) -> None:
@@ -163,7 +177,7 @@ def iterations_of(*parts: Any) -> int:
         counts.append(values.sizes.get("iter", 1))
         return values
 
-    _map_arrays(parts, "", count)
+    map_arrays(parts, "", count)
     return max(counts, default=1)
 
 
@@ -179,19 +193,20 @@ def for_iterations(component: Any, iters: NDArray[np.int64]) -> Any:
             )
         return values.sel(iter=iters)
 
-    return _map_arrays(component, "", select)
+    return map_arrays(component, "", select)
 
 
-def _map_arrays(value: Any, name: str, change: Callable[[Any, str], Any]) -> Any:
+def map_arrays(value: Any, name: str, change: Callable[[Any, str], Any]) -> Any:
+    """`value` with `change(array, dotted_name)` for every labelled array inside."""
     if isinstance(value, xr.DataArray | xr.Dataset):
         return change(value, name)
     if isinstance(value, Component):
         return value._mapped(lambda array, inner: change(array, _joined(name, inner)))
     if isinstance(value, dict):
-        items = {key: _map_arrays(item, _joined(name, key), change) for key, item in value.items()}
+        items = {key: map_arrays(item, _joined(name, key), change) for key, item in value.items()}
         return value if all(items[key] is item for key, item in value.items()) else items
     if type(value) in (tuple, list):
-        mapped = [_map_arrays(item, _joined(name, i), change) for i, item in enumerate(value)]
+        mapped = [map_arrays(item, _joined(name, i), change) for i, item in enumerate(value)]
         same = all(new is old for new, old in zip(mapped, value, strict=True))
         return value if same else type(value)(mapped)
     return value

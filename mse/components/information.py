@@ -1,5 +1,6 @@
 """The inputs of a decision: the truth, observations of it, and an estimate."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,12 +9,17 @@ import xarray as xr
 
 from mse.caching import cached_property
 from mse.components.describe import outline
+from mse.components.reference_points import f_at_spr, ssb_if_unfished
 from mse.errors import InputError, unknown_name
 from mse.quantities import derived
-from mse.quantities.labels import read_only
+from mse.quantities.averages import rows_of
+from mse.quantities.labels import labelled, labels_of, plain, read_only
+from mse.quantities.units import BIOMASS, RATE
 
 ALL_TRUE = "all_true"
 """The attribute of reference points that says that none may be derived from an estimate."""
+FROM_MODEL = "from_model"
+"""That of an operating model's points, to which no F at an SPR is added on other assumptions."""
 
 
 class LazyQuantities(Mapping[str, xr.DataArray]):
@@ -122,16 +128,64 @@ class Estimate:
     def biomass(self) -> xr.DataArray:
         return self._total("biomass", lambda stock: derived.weight_of(stock, "biomass", "stock"))
 
+    @cached_property
+    def dynamic_ssb0(self) -> xr.DataArray:
+        """By year, the SSB had there been no fishing.
+
+        It comes from the reference points, or else from the stock's slot, or else from the first
+        year's numbers at age and the recruits since.
+        """
+        name, given = "dynamic_ssb0", self.reference_points
+        if given is not None and name in given:
+            if "year" in given[name].dims:
+                return given[name]
+            return given[name].expand_dims(year=[self._data_year])
+        if given is not None and given.attrs.get(ALL_TRUE):
+            raise InputError(f"the true {name} is needed, but the operating model does not give it")
+        if name in self.stock.variables:
+            return self.stock[name]
+        values, years = ssb_if_unfished(self.stock), labels_of(self.stock, "year")
+        return labelled(values, BIOMASS, year=years, iter=_iters_of(self.stock))
+
     def reference_point(self, name: str) -> xr.DataArray:
-        if self.reference_points is None or name not in self.reference_points:
+        """By iteration, the reference point that a built-in rule would get for `name`.
+
+        That is one of `reference_points`, "dynamic_ssb0" in the data year, or the mean F at a
+        whole percentage of unfished SSB per recruit, as in "f_spr40". The last is worked out from
+        the estimate at age, unless the reference points have it or are the operating model's.
+        """
+        given = self.reference_points
+        if name == "dynamic_ssb0":
+            series = self.dynamic_ssb0
+            row = rows_of(series, (self._data_year, self._data_year), name).start
+            return labelled(plain(series, "year", "iter")[row], BIOMASS, iter=_iters_of(series))
+        if given is not None and name in given.data_vars:
+            return given[name]
+        are_true = given is not None and given.attrs.keys() & {ALL_TRUE, FROM_MODEL}
+        if not are_true and (spr := re.fullmatch(r"f_spr([1-9]\d?)", name)):
+            f = f_at_spr(self.stock, int(spr[1]), self._data_year)
+            return labelled(f, RATE, iter=_iters_of(self.stock))
+        if given is None:
             raise InputError(
                 f"the reference point {name!r} is needed, but neither the assessment nor the "
-                "observation model gives it"
+                "observation model gives it; give a number, or in a simulation set the "
+                "procedure's true_reference_points"
             )
-        return self.reference_points[name]
+        if spr := re.fullmatch(r"\w+_(spr\d+)", name):
+            raise InputError(
+                f"unknown reference point {name!r}; an operating model gives it with "
+                f'extra_points=["f_{spr[1]}"]'
+            )
+        raise unknown_name("reference point", name, given.data_vars)
 
     def __repr__(self) -> str:
         return outline(self, "stock", "reference_points", "details")
+
+    @cached_property
+    def _data_year(self) -> int:
+        """An assessment may estimate a year beyond its data, or leave out their last."""
+        stocks = [stock for stock in (self.stock, self.observations.stock) if "year" in stock.dims]
+        return min(int(labels_of(stock, "year")[-1]) for stock in stocks or [self.stock])
 
     def _total(self, name: str, derive: Callable[[xr.Dataset], xr.DataArray]) -> xr.DataArray:
         if name in self.stock.variables:
@@ -142,3 +196,7 @@ class Estimate:
                 "one, or the observation model PerfectKnowledge"
             )
         return derive(self.stock)
+
+
+def _iters_of(item: xr.Dataset | xr.DataArray) -> Any:
+    return labels_of(item, "iter") if "iter" in item.dims else [1]

@@ -13,9 +13,10 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, PlainValidator
 
+from mse.components.base import ConvertsDefault
 from mse.errors import InputError
 from mse.formats.paths import user_path
-from mse.limits import require_years
+from mse.limits import YearCount, require_years
 from mse.numerics.compiled import Floats
 from mse.quantities.construct import checked, quantity, require_within
 from mse.quantities.labels import aligned, labels_of, read_only, span
@@ -71,8 +72,9 @@ Parameter = Annotated[Value, between()]
 NonNegative = Annotated[Value, between(0)]
 Positive = Annotated[Value, between(0, above=True)]
 Fraction = Annotated[Value, between(0, 1)]
-Tonnes = Annotated[NonNegative, AfterValidator(in_tonnes)]
+Tonnes = Annotated[NonNegative, AfterValidator(in_tonnes), ConvertsDefault]
 Range = Annotated[tuple[int, int], AfterValidator(_rising)]
+Years = YearCount | Range
 
 
 def values_in(parameter: Value, name: str, **axes: ArrayLike) -> Floats:

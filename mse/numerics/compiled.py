@@ -17,9 +17,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, check_bounds: bool = False) -> Function:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS, **({"boundscheck": True} if check_bounds else {}))(function)
     # Without a source file or a writable folder, each process compiles afresh.
     with suppress(Exception):
         dispatcher._cache = KernelCache(dispatcher)

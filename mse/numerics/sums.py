@@ -8,15 +8,17 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike
 
+from mse.errors import InputError
 from mse.numerics.compiled import Floats
 
 
 def ordered_sum(values: ArrayLike, axis: int | tuple[int, ...] = 0) -> Floats:
     """The sum over `axis`. NaN propagates."""
     result = np.asarray(values, dtype=np.float64)
-    axes = (axis,) if isinstance(axis, int) else axis
+    axes = axis if isinstance(axis, tuple) else (axis,)
     for position in _last_first(axes, result.ndim):
         before: Any = (slice(None),) * position
         if result.shape[position] == 1:
@@ -33,7 +35,13 @@ def ordered_sum(values: ArrayLike, axis: int | tuple[int, ...] = 0) -> Floats:
 
 @cache
 def _last_first(axes: tuple[int, ...], dimensions: int) -> list[int]:
-    return sorted((axis % dimensions for axis in axes), reverse=True)
+    try:
+        return sorted(normalize_axis_tuple(axes, dimensions), reverse=True)
+    except (TypeError, ValueError):
+        shown = ", ".join(map(repr, axes))
+        raise InputError(
+            f"cannot sum over axis {shown} of an array with {dimensions} axes"
+        ) from None
 
 
 def ordered_mean(values: Floats, axis: int = 0) -> Floats:

@@ -8,20 +8,22 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from scipy.special import ndtr
 
 from mse.components.information import Truth
-from mse.components.parameters import NonNegative, Parameter, values_in
+from mse.components.parameters import Parameter
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.numerics.compiled import Floats
-from mse.numerics.sums import ordered_sum, ratio
-from mse.quantities.labels import labels_of, span
+from mse.quantities.labels import span
+from mse.toolkit import NonNegative, labels_of, ordered_sum, ratio, values_in
 from observation.errors.base import StockError, at_age, axes_of, catch_of, with_catch, with_slots
 from observation.fish.detail import Detail, tonnes_of
 from observation.fish.growth import (
+    Curve,
     Growth,
-    GrowthCurve,
+    LengthWeight,
     ages_at_capture,
     length_at,
     lengths_in_catch,
+    require_one_cv,
 )
 from observation.noise.multinomial import SampleSize, sampled_shares
 
@@ -45,10 +47,10 @@ class MultinomialAges(StockError):
     def apply(self, stock: xr.Dataset, truth: Truth, step: Step) -> xr.Dataset:
         numbers, tonnes = catch_of(stock)
         shares = sampled_shares(numbers, self.sample_size, labels_of(stock, "year"), step)
-        total = ordered_sum(numbers, 1)
+        total = ordered_sum(numbers, axis=1)
         if self.raised_to == "weight":
-            mean_weight = ordered_sum(tonnes_of(shares, at_age(stock, "catch_wt")), 1)
-            total = ratio(ordered_sum(tonnes, 1), mean_weight, total)
+            mean_weight = ordered_sum(tonnes_of(shares, at_age(stock, "catch_wt")), axis=1)
+            total = ratio(ordered_sum(tonnes, axis=1), mean_weight, otherwise=total)
         return with_slots(stock, step, catch_n=shares * total[:, None])
 
 
@@ -118,13 +120,16 @@ class LengthSlicing(StockError):
 
     Each season is sliced by itself, and fish take their weight with them.
 
+    >>> from observation import GrowthCurve
     >>> true, other = GrowthCurve(linf=285.37, k=0.11, t0=-1), GrowthCurve(linf=220, k=0.18)
     >>> slicing = LengthSlicing(growth=true, curves=[true, other], sample_size=2000)
     """
 
     growth: Growth
-    """The true lengths at age."""
-    curves: Annotated[tuple[GrowthCurve, ...], Field(min_length=1, max_length=1000)] | None = None
+    """The true lengths at age: a `GrowthCurve`, a `LengthWeight` or a model's `VonBertalanffy`."""
+    length_cv: NonNegative | None = None
+    """Of length among fish of one age, for a `VonBertalanffy`, which has none; by default 0.1."""
+    curves: Annotated[tuple[Curve, ...], Field(min_length=1, max_length=1000)] | None = None
     """The curves that may be used to slice; by default `growth`. Each iteration draws one and
     keeps it, and the results record its number as `slicing_curve`."""
     weights: tuple[NonNegativeFloat, ...] | None = None
@@ -134,11 +139,13 @@ class LengthSlicing(StockError):
 
     @model_validator(mode="after")
     def _has_curves(self) -> Self:
+        require_one_cv(self.growth, self.length_cv)
         curves = self.curves or (self.growth,)
         for curve in curves:
-            if not isinstance(curve, GrowthCurve):
+            if isinstance(curve, LengthWeight):
                 raise InputError("curves is required, as growth is not a curve to slice with")
-            if any("sex" in getattr(getattr(curve, n), "dims", ()) for n in ("linf", "k", "t0")):
+            of_length = (v for name, v in curve.parameters.items() if name not in ("a", "b", "cv"))
+            if any("sex" in getattr(value, "dims", ()) for value in of_length):
                 raise InputError("curves must not vary by sex, which a length does not show")
         if self.weights is not None and (len(self.weights) != len(curves) or not any(self.weights)):
             raise InputError(f"weights needs {len(curves)} values, one for each curve, not all 0")
@@ -147,7 +154,7 @@ class LengthSlicing(StockError):
     def apply(self, stock: xr.Dataset, truth: Truth, step: Step) -> xr.Dataset:
         detail = Detail(truth, step)
         true_numbers, true_tonnes = detail.catch()
-        lengths = lengths_in_catch(self.growth, detail, true_numbers, true_tonnes)
+        lengths = lengths_in_catch(self.growth, self.length_cv, detail, true_numbers, true_tonnes)
         numbers, tonnes = (
             _spread_like(total, parts)
             for total, parts in zip(catch_of(stock), (true_numbers, true_tonnes), strict=True)
@@ -182,4 +189,6 @@ class LengthSlicing(StockError):
 def _spread_like(total: Floats, parts: Floats) -> Floats:
     """`total`, by [year, age, iter], over seasons and morphs in proportion to `parts`."""
     evenly = 1 / (parts.shape[1] * parts.shape[2])
-    return total[:, None, None] * ratio(parts, ordered_sum(parts, (1, 2))[:, None, None], evenly)
+    return total[:, None, None] * ratio(
+        parts, ordered_sum(parts, axis=(1, 2))[:, None, None], otherwise=evenly
+    )

@@ -9,9 +9,9 @@ from mse.components.base import Component
 from mse.components.information import Truth
 from mse.components.step import Step
 from mse.numerics.compiled import Floats
-from mse.numerics.sums import ratio
-from mse.quantities.labels import labelled_dataset, labels_of, plain, variable
+from mse.quantities.labels import labelled_dataset, variable
 from mse.quantities.stock import SLOT_UNITS
+from mse.toolkit import labels_of, plain, ratio
 from observation.fish.detail import tonnes_of
 from observation.noise.lognormal import Axes
 
@@ -63,16 +63,16 @@ def catch_of(stock: xr.Dataset) -> tuple[Floats, Floats]:
 
 def with_catch(stock: xr.Dataset, step: Step, numbers: Floats, tonnes: Floats) -> xr.Dataset:
     """The stock with these numbers at age, and the mean weights that give these tonnes."""
-    weight = ratio(tonnes, numbers, at_age(stock, "catch_wt"))
+    weight = ratio(tonnes, numbers, otherwise=at_age(stock, "catch_wt"))
     return with_slots(stock, step, catch_n=numbers, catch_wt=weight)
 
 
 def landings_and_discards(stock: xr.Dataset, numbers: Floats, weight: Floats) -> dict[str, Floats]:
     """The stock's split of each age, scaled to another catch. An age not caught is landed."""
     caught = at_age(stock, "catch_n")
-    heavier = ratio(weight, at_age(stock, "catch_wt"), 1.0)
+    heavier = ratio(weight, at_age(stock, "catch_wt"), otherwise=1.0)
     return {
-        "landings_n": numbers * ratio(at_age(stock, "landings_n"), caught, 1.0),
+        "landings_n": numbers * ratio(at_age(stock, "landings_n"), caught, otherwise=1.0),
         "discards_n": numbers * ratio(at_age(stock, "discards_n"), caught),
         "landings_wt": np.where(caught == 0, weight, heavier * at_age(stock, "landings_wt")),
         "discards_wt": heavier * at_age(stock, "discards_wt"),

@@ -9,11 +9,11 @@ from pydantic import Field, model_validator
 
 from mse.components.base import refuse_unused
 from mse.components.information import Truth
-from mse.components.parameters import NonNegative, values_in
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.numerics.compiled import Floats
 from mse.quantities.stock import require_slots
+from mse.toolkit import NonNegative, values_in
 from observation.errors.base import StockError, at_age, axes_of, with_slots
 from observation.noise.lognormal import (
     Axes,

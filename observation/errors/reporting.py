@@ -8,12 +8,10 @@ import xarray as xr
 from pydantic import Field, PositiveFloat, model_validator
 
 from mse.components.information import Truth
-from mse.components.parameters import Fraction, NonNegative, values_in
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.numerics.compiled import Floats
-from mse.numerics.sums import ordered_sum, ratio
-from mse.quantities.labels import labels_of
+from mse.toolkit import Fraction, NonNegative, labels_of, ordered_sum, ratio, values_in
 from observation.errors.base import StockError, at_age, axes_of, catch_of, with_catch
 from observation.fish.detail import Detail, Names, Seasons, parts_of
 from observation.noise.lognormal import lognormal_error, scoped
@@ -59,7 +57,7 @@ class UnreportedCatch(_OfSomeCatch):
             affected = self._affected(truth, step, *truth.others.values())
             pairs = zip(affected, catch_of(truth.stock), strict=True)
             parts = [
-                np.minimum(ratio(ordered_sum(some, (1, 2)), whole), 1) for some, whole in pairs
+                np.minimum(ratio(ordered_sum(some, axis=(1, 2)), whole), 1) for some, whole in pairs
             ]
         numbers, tonnes = catch_of(stock)
         return with_catch(
@@ -116,7 +114,9 @@ class SpeciesConfusion(_OfSomeCatch):
             for age in range(small_n.shape[1]):
                 count, weight = small_n[:, age, None], small_t[:, age, None]
                 if count.any():
-                    share = shares[own] * _is_nearest(own_weights, ratio(weight, count, 1.0))
+                    share = shares[own] * _is_nearest(
+                        own_weights, ratio(weight, count, otherwise=1.0)
+                    )
                     numbers, tonnes = numbers + share * count, tonnes + share * weight
         return with_catch(stock, step, numbers, tonnes)
 
@@ -149,12 +149,12 @@ class SpeciesConfusion(_OfSomeCatch):
         """The numbers and tonnes that can be mistaken, by [year, age, iter]."""
         # A fish of exactly `max_weight` counts, however the division rounds.
         small = ratio(tonnes, numbers) <= self.max_weight * (1 + 1e-12)
-        return ordered_sum(numbers * small, (1, 2)), ordered_sum(tonnes * small, (1, 2))
+        return ordered_sum(numbers * small, axis=(1, 2)), ordered_sum(tonnes * small, axis=(1, 2))
 
 
 def _is_nearest(weights: Floats, weight: Floats) -> Floats:
     """By [year, age, iter]: true at the age whose weight differs by the smallest factor."""
     factor = np.nan_to_num(
-        np.maximum(ratio(weights, weight), ratio(weight, weights, np.inf)), nan=np.inf
+        np.maximum(ratio(weights, weight), ratio(weight, weights, otherwise=np.inf)), nan=np.inf
     )
     return np.arange(factor.shape[1])[:, None] == factor.argmin(axis=1)[:, None]

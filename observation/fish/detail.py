@@ -7,13 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from mse.components.information import Truth
-from mse.components.parameters import Value, values_in
+from mse.components.parameters import Value
 from mse.components.step import Step
-from mse.equations.baranov import mean_survival
 from mse.errors import InputError, unknown_name
 from mse.numerics.compiled import Floats
-from mse.numerics.sums import ordered_sum
-from mse.quantities.labels import labels_of, plain
+from mse.toolkit import labels_of, mean_survival, ordered_sum, plain, values_in
 
 Names = Annotated[tuple[str, ...], Field(min_length=1)]
 Season = Annotated[int, Field(ge=1, le=366)]
@@ -128,13 +126,13 @@ class Detail:
         """Numbers and tonnes by [year, season, morph, age, iter]; 0 in seasons not chosen."""
         gear, grounds = self.positions("fleet", fleets), self.positions("area", areas)
         caught = self.values("catch_n", "fleet", *_CELLS)[:, gear][:, :, :, grounds]
-        numbers = ordered_sum(caught, 3)
+        numbers = ordered_sum(caught, axis=3)
         if seasons is not None:
             chosen = np.zeros((numbers.shape[2], 1, 1, 1))
             chosen[self.positions("season", seasons)] = 1
             numbers = numbers * chosen
         tonnes = tonnes_of(numbers, self.values("catch_wt", *_GEAR)[:, gear])
-        return ordered_sum(numbers, 1), ordered_sum(tonnes, 1)
+        return ordered_sum(numbers, axis=1), ordered_sum(tonnes, axis=1)
 
 
 def parts_of(truth: Truth, dim: str) -> list[Any]:

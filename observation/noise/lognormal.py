@@ -7,9 +7,10 @@ from typing import Annotated, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mse.components.parameters import Value, between, values_in
+from mse.components.parameters import Value, between
 from mse.components.step import Step
 from mse.numerics.compiled import Floats
+from mse.toolkit import values_in
 
 Axes = Mapping[str, NDArray[Any]]
 """The labels of `year`, then of any other axis but `iter`, which comes last in every array."""

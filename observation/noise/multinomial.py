@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AfterValidator
 
-from mse.components.parameters import Value, between, values_in
+from mse.components.parameters import Value, between
 from mse.components.step import Step
 from mse.errors import InputError
-from mse.numerics.compiled import Floats, kernel, kernel_input
-from mse.numerics.sums import ratio
+from mse.numerics.compiled import Floats, kernel_input
+from mse.toolkit import kernel, ratio, values_in
 
 
 def _whole(size: Value) -> Value:

@@ -8,12 +8,12 @@ import xarray as xr
 from pydantic import BeforeValidator, Field, model_validator
 
 from mse.components.information import Truth
-from mse.components.parameters import NonNegative, Range, Value, values_in
+from mse.components.parameters import Range, Value
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.numerics.compiled import Floats
-from mse.numerics.sums import ordered_sum, ratio
-from mse.quantities.labels import labelled, labels_of, span
+from mse.quantities.labels import span
+from mse.toolkit import NonNegative, labelled, labels_of, ordered_sum, ratio, values_in
 from observation.fish.detail import Detail, Names, Season, Seasons, tonnes_of
 from observation.series.base import Series
 from observation.series.index import Index
@@ -60,9 +60,9 @@ class _OfAges(Index):
         if self.q is not None and self._q_weights_ages:
             at_age = at_age * values_in(self.q, "q", **axes)
         if not self._is_by_age:
-            at_age = ordered_sum(at_age, 1)
+            at_age = ordered_sum(at_age, axis=1)
             axes = {dim: labels for dim, labels in axes.items() if dim != "age"}
-        result = labelled(at_age, None, **axes)
+        result = labelled(at_age, **axes)
         result.attrs.update(start=float(start), end=float(end))
         return result
 
@@ -107,11 +107,11 @@ class Survey(_OfAges):
         ages, areas = self._age_rows(detail), detail.positions("area", self.areas)
         total: Any = 0.0
         for season, alive in detail.alive(start, end, ages).items():
-            at_age = ordered_sum(alive[:, areas], 1)
+            at_age = ordered_sum(alive[:, areas], axis=1)
             if self.biomass:
                 weight = detail.values("stock_wt", "season", "morph", "age")
                 at_age = tonnes_of(at_age, weight[:, season, :, ages])
-            total = total + ordered_sum(at_age, 1)
+            total = total + ordered_sum(at_age, axis=1)
         axes = {"year": detail.years, "age": detail.ages[ages], "iter": step.iters}
         total = total * values_in(self.selectivity, "selectivity", **axes)
         return self._labelled(total, axes, start, end)
@@ -149,12 +149,12 @@ class CPUE(_OfAges):
         durations = np.diff(detail.boundaries)[seasons]
         if self.nominal:
             effort = detail.of_fleet(self.fleet, "effort", "season")[:, seasons]
-            caught = ordered_sum((tonnes if self.biomass else numbers)[..., ages, :], (1, 2))
-            at_age = ratio(caught, ordered_sum(effort * durations[:, None], 1)[:, None])
+            caught = ordered_sum((tonnes if self.biomass else numbers)[..., ages, :], axis=(1, 2))
+            at_age = ratio(caught, ordered_sum(effort * durations[:, None], axis=1)[:, None])
         else:
             by_season = self._selected(detail, step)[:, seasons, ages]
-            at_age = ordered_sum(by_season, 1) / durations.sum()
-        at_age = np.where(ordered_sum(numbers, (1, 2, 3))[:, None] > 0, at_age, np.nan)
+            at_age = ordered_sum(by_season, axis=1) / durations.sum()
+        at_age = np.where(ordered_sum(numbers, axis=(1, 2, 3))[:, None] > 0, at_age, np.nan)
         axes = {"year": detail.years, "age": detail.ages[ages], "iter": step.iters}
         return self._labelled(at_age, axes, *detail.window(self.seasons))
 
@@ -174,7 +174,9 @@ class CPUE(_OfAges):
             weight = detail.of_fleet(self.fleet, "catch_wt", "season", "morph", "age")
             per_fish = tonnes_of(per_fish, weight)
         by_season = [
-            ordered_sum(ordered_sum((alive * grounds)[:, areas], 1) * per_fish[:, season], 1)
+            ordered_sum(
+                ordered_sum((alive * grounds)[:, areas], axis=1) * per_fish[:, season], axis=1
+            )
             for season, alive in detail.alive(0.0, 1.0, slice(None)).items()
         ]
         return np.stack(by_season, axis=1)

@@ -13,14 +13,15 @@ from pydantic import Field, PlainValidator, model_validator
 
 from mse.components.base import Component
 from mse.components.information import LazyQuantities, Truth
-from mse.components.parameters import Fraction, Value, values_in
+from mse.components.parameters import Value
 from mse.components.step import Step
 from mse.errors import InputError, located
 from mse.formats.notes import warn
 from mse.limits import LAST_YEAR, CalendarYear, YearCount
 from mse.numerics.compiled import Floats
 from mse.quantities.construct import checked, quantity, require_within
-from mse.quantities.labels import aligned, labelled, labels_of, read_only
+from mse.quantities.labels import read_only
+from mse.toolkit import Fraction, aligned, labelled, labels_of, values_in
 from observation.noise.lognormal import Axes, is_zero, scoped
 
 
@@ -124,7 +125,7 @@ class Series(Component):
             is_real = (years <= _last_real_year(real, step.last_historical_year))[:, None]
             standing = np.where(_along_years(self._dropped(years), axes), np.nan, given)
             values = np.where(_along_years(is_real, axes), standing, values)
-        result = labelled(values, None, **axes, iter=step.iters)
+        result = labelled(values, **axes, iter=step.iters)
         result.attrs.update(true.attrs)
         return result
 

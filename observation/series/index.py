@@ -8,13 +8,13 @@ from pydantic import Field, model_validator
 
 from mse.components.base import refuse_unused
 from mse.components.information import Truth
-from mse.components.parameters import NonNegative, Positive, Value, between
+from mse.components.parameters import Value, between
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.formats.notes import warn
 from mse.limits import CalendarYear
 from mse.numerics.compiled import Floats
-from mse.numerics.sums import ordered_sum, ratio
+from mse.toolkit import NonNegative, Positive, ordered_sum, ratio
 from observation.noise.lognormal import (
     Correlation,
     is_zero,
@@ -119,7 +119,11 @@ class Index(Series):
             return expected
         sd = fitted["cv"] if isinstance(cv, str) else log_sd(sample.values_of(cv, "cv"))
         rho = self.autocorrelation
-        known = None if residuals is None else ratio(residuals - fitted.get("q", 0.0), sd, np.nan)
+        known = (
+            None
+            if residuals is None
+            else ratio(residuals - fitted.get("q", 0.0), sd, otherwise=np.nan)
+        )
         noise = standard_normal(
             sample.step,
             sample.axes,
@@ -170,7 +174,7 @@ class Index(Series):
             raise self._too_few_values()
         present = ~np.isnan(residuals)
         residuals, count = np.where(present, residuals, 0.0), ordered_sum(present)
-        mean = ratio(ordered_sum(residuals), count, np.nan)
+        mean = ratio(ordered_sum(residuals), count, otherwise=np.nan)
         centred = present * (residuals - mean)
         squares = ordered_sum(np.square(centred))
         pairs = ratio(

@@ -9,15 +9,13 @@ from scipy.special import ndtr
 
 from mse.components.base import refuse_unused
 from mse.components.information import Truth
-from mse.components.parameters import NonNegative
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.numerics.compiled import Floats
-from mse.numerics.sums import ordered_sum, ratio
-from mse.quantities.labels import labelled
 from mse.quantities.units import FRACTION
+from mse.toolkit import NonNegative, labelled, ordered_sum, ratio
 from observation.fish.detail import Detail, Names, Seasons
-from observation.fish.growth import Growth, Lengths, lengths_in_catch
+from observation.fish.growth import Growth, Lengths, lengths_in_catch, require_one_cv
 from observation.noise.lognormal import (
     Correlation,
     log_sd,
@@ -36,7 +34,9 @@ def _rising(bins: tuple[float, ...]) -> tuple[float, ...]:
 
 class _OfLengths(Series):
     growth: Growth
-    """The true lengths at age."""
+    """The true lengths at age: a `GrowthCurve`, a `LengthWeight` or a model's `VonBertalanffy`."""
+    length_cv: NonNegative | None = None
+    """Of length among fish of one age, for a `VonBertalanffy`, which has none; by default 0.1."""
     fleets: Names | None = None
     areas: Names | None = None
     seasons: Seasons | None = None
@@ -44,10 +44,19 @@ class _OfLengths(Series):
     sample_size: SampleSize | None = None
     """Fish measured each year, as a simple random sample; by default every fish."""
 
+    @model_validator(mode="after")
+    def _has_one_cv(self) -> Self:
+        require_one_cv(self.growth, self.length_cv)
+        return self
+
     def _catch(self, truth: Truth, step: Step) -> tuple[Detail, Floats, Lengths]:
         detail = Detail(truth, step, named_parts=bool(self.fleets or self.areas))
         numbers, tonnes = detail.catch(self.fleets, self.areas, self.seasons)
-        return detail, numbers, lengths_in_catch(self.growth, detail, numbers, tonnes)
+        return (
+            detail,
+            numbers,
+            lengths_in_catch(self.growth, self.length_cv, detail, numbers, tonnes),
+        )
 
 
 class LengthComposition(_OfLengths):
@@ -68,8 +77,10 @@ class LengthComposition(_OfLengths):
         cuts, at_length = np.array(self.bins)[None, 1:, None], np.zeros(1)
         for group in np.ndindex(numbers.shape[1:4]):
             at_length = at_length + numbers[:, *group, None] * lengths.shares(cuts, *group)
-        shares = ratio(at_length, ordered_sum(at_length, 1)[:, None], np.nan)
-        return labelled(shares, FRACTION, year=detail.years, length=self.bins, iter=step.iters)
+        shares = ratio(at_length, ordered_sum(at_length, axis=1)[:, None], otherwise=np.nan)
+        return labelled(
+            shares, units=FRACTION, year=detail.years, length=self.bins, iter=step.iters
+        )
 
     def _sampled(self, true: Floats, sample: Sample) -> Floats:
         if self.sample_size is None or sample.index_cv is None:
@@ -102,7 +113,7 @@ class MeanLength(_OfLengths):
 
     def measure(self, truth: Truth, step: Step) -> xr.DataArray:
         years = truth.stock["year"].values
-        return labelled(self._moments(truth, step)[0], "cm", year=years, iter=step.iters)
+        return labelled(self._moments(truth, step)[0], units="cm", year=years, iter=step.iters)
 
     def _moments(self, truth: Truth, step: Step) -> tuple[Floats, Floats]:
         """The mean and standard deviation of a mixture of truncated normals, by [year, iter]."""
@@ -110,14 +121,14 @@ class MeanLength(_OfLengths):
         z = (self.above - mean) / sd
         longer, edge = ndtr(-z), sd * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
         count, first, second = (
-            ordered_sum(numbers * moment, (1, 2, 3))
+            ordered_sum(numbers * moment, axis=(1, 2, 3))
             for moment in (
                 longer,
                 mean * longer + edge,
                 (mean * mean + sd * sd) * longer + (mean + self.above) * edge,
             )
         )
-        overall = ratio(first, count, np.nan)
+        overall = ratio(first, count, otherwise=np.nan)
         return overall, np.sqrt(np.maximum(ratio(second, count) - overall * overall, 0.0))
 
     def _sampled(self, true: Floats, sample: Sample) -> Floats:

@@ -3,10 +3,10 @@
 import xarray as xr
 
 from mse.components.information import Truth
-from mse.components.parameters import NonNegative, Value
+from mse.components.parameters import Value
 from mse.components.step import Step
 from mse.errors import InputError, unknown_name
-from mse.quantities.labels import labels_of
+from mse.toolkit import NonNegative, labels_of
 from observation.series.index import Fitted, Index
 
 _EXPECTED, _OBSERVED = "index:", "observed index:"

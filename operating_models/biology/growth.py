@@ -4,17 +4,19 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from mse.components.base import Component
-from mse.components.parameters import Parameter, Positive, Value, between
+from mse.components.growth import LengthAtAge
+from mse.components.parameters import Parameter, Value, between
 from mse.equations.growth import von_bertalanffy
 from mse.numerics.compiled import Floats
+from mse.toolkit import Positive
 
 
-class VonBertalanffy(Component):
+class VonBertalanffy(LengthAtAge):
     """Length = linf·(1 − exp(−k·(age − t0))) and weight = a·length^b.
 
     Parameters may vary by sex, year and iteration. For another curve, subclass this one and
     write `length` or `weight`: inside them, parameters are plain arrays for the year at hand.
+    Length data, such as `MeanLength`, take the same curve.
 
     >>> growth = VonBertalanffy(linf=285.37, k=0.11, t0=-1, a=2.396e-5, b=2.9774)
     >>> round(float(growth.length(3)), 1)
