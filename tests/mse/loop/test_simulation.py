@@ -164,7 +164,7 @@ def test_a_flag_in_the_results_leads_to_the_call_that_replays_it():
         (lambda e: e.simulation(iters=[21]), "m has iterations 1-20, but the run needs 21"),
         (
             lambda e: e.simulation(iters=[1]).run(until=2017),
-            "until must be a year from 2010 to 2016",
+            "a year from 2010 to 2016",
         ),
         (lambda e: e.simulation(iters=[1]).run(2012).run(2011), "until must be a year from 2012"),
         (lambda e: e.simulation(iters=[1]).run().step(), "the simulation ends in 2016"),
