@@ -1,11 +1,11 @@
-from .assessments.diagnostics.retrospective import retrospective as retrospective
+from .assessments import AssessmentFit as AssessmentFit
+from .assessments import retrospective as retrospective
 from .assessments.external.function import FunctionAssessment as FunctionAssessment
 from .assessments.external.program import ProgramAssessment as ProgramAssessment
 from .assessments.production.base import Prior as Prior
 from .assessments.production.bayesian import BayesianProductionModel as BayesianProductionModel
 from .assessments.production.forecast import HarvestRateForecast as HarvestRateForecast
 from .assessments.production.model import ProductionModel as ProductionModel
-from .assessments.result import AssessmentFit as AssessmentFit
 from .assessments.shortcut import ShortcutAssessment as ShortcutAssessment
 from .assessments.vpa.adapt import ADAPT as ADAPT
 from .assessments.vpa.untuned import VPA as VPA

@@ -4,8 +4,12 @@ from typing import Annotated
 
 import numpy as np
 
-from management_procedures.assessments.result import AssessmentFit, BuiltInAssessment
-from management_procedures.assessments.stocks import ESTIMATED_SLOTS, with_estimates
+from management_procedures.assessments.common import (
+    ESTIMATED_SLOTS,
+    BuiltInAssessment,
+    with_estimates,
+)
+from mse.components.diagnostics.fit import AssessmentFit
 from mse.components.information import Observations
 from mse.components.parameters import NonNegative, Positive, Value, between, values_in
 from mse.components.step import Step

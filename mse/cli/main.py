@@ -1,52 +1,64 @@
 """The entry point: gathers the commands, and turns errors into one message and an exit status."""
 
 import functools
-import importlib
-import pkgutil
 import sys
 import traceback
 import warnings
 from collections.abc import Callable
+from importlib import metadata
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from mse.cli import commands
+from mse.cli.commands.advise import advise
+from mse.cli.commands.convert import convert
+from mse.cli.commands.init import init
+from mse.cli.commands.list import list_components
+from mse.cli.commands.report import report
+from mse.cli.commands.run import run
+from mse.cli.commands.show import show
+from mse.cli.commands.tune import tune
 from mse.cli.terminal import print_any_character
 from mse.errors import ComponentError, InputError
 from mse.formats.notes import InputWarning
 from mse.formats.paths import user_path
 
 BAD_INPUT, FAILED = 2, 1
+_OWN_COMMANDS: dict[str, Callable[..., Any]] = {
+    "advise": advise,
+    "convert": convert,
+    "init": init,
+    "list": list_components,
+    "report": report,
+    "run": run,
+    "show": show,
+    "tune": tune,
+}
 
 
 def application() -> typer.Typer:
+    """The entry-point group `fishmse.commands` adds commands; `assess.xsa` is `mse assess xsa`."""
+    style: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
     app = typer.Typer(
         help="FishMSE: management strategy evaluation for fisheries.",
-        no_args_is_help=True,
         add_completion=False,
-        rich_markup_mode=None,
         pretty_exceptions_enable=False,
+        **style,
     )
     app.callback(invoke_without_command=True)(_common_options)
-    for module in pkgutil.iter_modules(commands.__path__):
-        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
-    _expand_paths(app)
+    groups = {"": app, "assess": typer.Typer(help="Assess a stock from its data.", **style)}
+    app.add_typer(groups["assess"], name="assess")
+    added = {point.name: point.load() for point in metadata.entry_points(group="fishmse.commands")}
+    for path, command in sorted((added | _OWN_COMMANDS).items()):
+        group, _, name = path.rpartition(".")
+        groups[group].command(name)(_with_user_paths(command))
     return app
 
 
-def _expand_paths(app: typer.Typer) -> None:
-    """Every path of every command may start with `~`, which not every shell expands."""
-    for command in app.registered_commands:
-        if command.callback:
-            command.callback = _with_user_paths(command.callback)
-    for group in app.registered_groups:
-        if group.typer_instance:
-            _expand_paths(group.typer_instance)
-
-
 def _with_user_paths(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Any path may start with `~`, which not every shell expands."""
+
     def expanded(value: Any) -> Any:
         if isinstance(value, list):
             return list(map(expanded, value))
@@ -63,8 +75,6 @@ def _common_options(
     version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
 ) -> None:
     if version:
-        from importlib import metadata
-
         typer.echo(f"FishMSE {metadata.version('fishmse')}")
         raise typer.Exit
 

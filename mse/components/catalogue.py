@@ -51,7 +51,7 @@ class Parameter(NamedTuple):
 
 
 def by_kind() -> dict[str, dict[str, Any]]:
-    """Everything that a `type` may name: the places in the loop first, then their parts."""
+    """Everything that a `type` may name: the loop's components first, then their parts."""
     kinds: dict[str, dict[str, Any]] = {}
     for name, factory in registered_types().items():
         if not inspect.isabstract(factory) and factory is not Component:

@@ -169,7 +169,7 @@ def made(factory: Factory, arguments: dict[str, Any]) -> Any:
         return factory(**arguments)
     except InputError as error:
         if inspect.isfunction(factory):
-            # What takes a function's spare arguments cannot suggest the function's own.
+            # The class that gets the function's **options cannot suggest its named arguments.
             fields = getattr(product_of(factory), "model_fields", {})
             known = [*named_arguments(factory), *fields]
             for name in arguments:
@@ -204,7 +204,7 @@ def _unknown_argument(function: Factory, name: str, known: list[str]) -> InputEr
 
 
 def _require_types(function: Factory, arguments: dict[str, Any]) -> None:
-    """Only after a failure, since a function may take more than its annotations say."""
+    """Check argument types. Used only after a failure, as annotations may be too narrow."""
     hints = _hints(function)
     fields: dict[str, Any] = {
         name: (hints[name], ...)

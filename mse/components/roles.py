@@ -1,4 +1,4 @@
-"""The six places in the loop, each a base class with one or two methods to write."""
+"""The base classes of the loop's six kinds of component."""
 
 import copy
 import dataclasses
@@ -69,7 +69,6 @@ class Assessment(Component):
         self, stock: xr.Dataset, indices: Mapping[str, xr.DataArray] | None = None, *, seed: int = 1
     ) -> Estimate:
         """Assess real data, outside the loop."""
-
         return self.assess(*real_data(stock, indices or {}, seed))
 
 

@@ -1,4 +1,4 @@
-"""pydantic's complaints about parameters, in plain words."""
+"""pydantic's validation errors, in plain words."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ _IN_PLAIN_WORDS = {"tuple_type": "a list", "list_type": "a list", "dict_type": "
 
 
 def explained(error: pydantic.ValidationError, owner: type[pydantic.BaseModel]) -> str:
-    """One sentence for the most telling of pydantic's complaints."""
+    """One sentence for the most specific of the errors."""
     problems = error.errors()
     # A misspelt name also leaves a parameter missing; the misspelling is the cause.
     problem = min(

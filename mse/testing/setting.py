@@ -1,9 +1,9 @@
 """A small loop to try one component in."""
 
+from importlib.metadata import distribution
 from typing import Any
 
 from mse.components.procedure import Procedure
-from mse.components.registry import find_component
 from mse.components.roles import (
     HCR,
     Assessment,
@@ -34,19 +34,20 @@ def setting_for(
     observation: ObservationModel | None,
     procedure: Procedure | None,
 ) -> tuple[Scenario, Procedure]:
-    """The given parts, or built-in ones, with `component` in its place among them."""
+    """The given parts, or default ones, with `component` in its place among them."""
     role = role_of(component)
+    defaults = distribution("fishmse").entry_points.select(group="fishmse.trial")
     if role is OperatingModel:
         operating_model = component
     elif role is ObservationModel:
         observation = component
     if observation is None:
         indices = {"cpue": {"biomass": True}, **({"survey": {}} if role is Assessment else {})}
-        observation = find_component("PerfectKnowledge")(
+        observation = defaults["observation"].load()(
             indices={} if role is OperatingModel else indices
         )
     scenario = Scenario(
-        operating_model=operating_model or find_component("bigeye")(),
+        operating_model=operating_model or defaults["operating_model"].load()(),
         observation=observation,
         implementation=component if role is Implementation else None,
     )

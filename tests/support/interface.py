@@ -28,8 +28,8 @@ REACHED = {
     "stock.fl": "mse.quantities.accessor:StockVerbs",
     "results.plot": "mse.plots.results:ResultPlots",
     "experiment.tune()": "mse.runs.tuning:Tuning",
-    "fit.plot": "management_procedures.assessments.diagnostics.plots:FitPlots",
-    "retrospective()": "management_procedures.assessments.diagnostics.retrospective:Retrospective",
+    "fit.plot": "mse.components.diagnostics.plots:FitPlots",
+    "retrospective()": "mse.components.diagnostics.retrospective:Retrospective",
 }
 NEVER_BUILT = ("Step", "Decision", "Conditioning", "RecruitmentFit", "SS3Projection")
 # Callers and subclasses must supply these, so here it is a new one that breaks them.

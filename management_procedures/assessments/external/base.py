@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from management_procedures.assessments.result import AssessmentFit, BuiltInAssessment, flagged
-from management_procedures.assessments.stocks import with_estimates
+from management_procedures.assessments.common import BuiltInAssessment, flagged, with_estimates
+from mse.components.diagnostics.fit import AssessmentFit
 from mse.components.information import Observations
 from mse.components.step import Step
 from mse.errors import ComponentError, InputError

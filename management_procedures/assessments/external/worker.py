@@ -119,7 +119,7 @@ def _suspended_family(process: Process) -> set[psutil.Process]:
 
 def _family(process: Process) -> set[psutil.Process]:
     found = set()
-    # Once it has ended, its number may be another's.
+    # Once it has ended, its process id may be reused.
     if process.poll() is None:
         with suppress(psutil.Error):
             found |= {own := psutil.Process(process.pid), *own.children(recursive=True)}
@@ -158,7 +158,7 @@ def _close_idle() -> None:
 def _serve() -> None:
     """Answer each request twice: when it is loaded, and when it is done."""
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    # What the function prints or reads must stay out of the conversation.
+    # What the function prints or reads must not mix with the requests and replies.
     os.dup2(2, 1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from management_procedures.assessments.production import dynamics
-from management_procedures.assessments.production.dynamics import SIGMA, Form, Problem
-from management_procedures.assessments.production.series import CatchAndIndices, series_of
-from management_procedures.assessments.result import DiagnosedAssessment
-from management_procedures.assessments.stocks import (
+from management_procedures.assessments.common import (
+    DiagnosedAssessment,
     IndexNames,
     unused_index_lags,
 )
+from management_procedures.assessments.production import dynamics
+from management_procedures.assessments.production.dynamics import SIGMA, Form, Problem
+from management_procedures.assessments.production.series import CatchAndIndices, series_of
 from mse.components.base import Component
 from mse.components.information import Observations
 from mse.components.procedure import Procedure

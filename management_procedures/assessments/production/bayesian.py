@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, PositiveFloat, model_validator
 
+from management_procedures.assessments.common import flagged
 from management_procedures.assessments.production.base import WIDE_BOUNDS, Setup, SurplusProduction
 from management_procedures.assessments.production.dynamics import SIGMA, K
 from management_procedures.assessments.production.mcmc import gibbs, metropolis, nuts
@@ -18,7 +19,7 @@ from management_procedures.assessments.production.outputs import (
 )
 from management_procedures.assessments.production.posterior import Posterior
 from management_procedures.assessments.production.search import best_optima
-from management_procedures.assessments.result import AssessmentFit, flagged
+from mse.components.diagnostics.fit import AssessmentFit
 from mse.components.information import Observations
 from mse.components.step import Step
 from mse.errors import InputError

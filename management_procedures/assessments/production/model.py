@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from management_procedures.assessments.common import LARGEST_USEFUL_SE, flagged
 from management_procedures.assessments.production import dynamics
 from management_procedures.assessments.production.base import POSITIONS, Setup, SurplusProduction
 from management_procedures.assessments.production.dynamics import SIGMA, K, R, Z
@@ -16,7 +17,7 @@ from management_procedures.assessments.production.outputs import (
 )
 from management_procedures.assessments.production.search import best_optima, on_bound
 from management_procedures.assessments.production.standard_errors import standard_errors
-from management_procedures.assessments.result import LARGEST_USEFUL_SE, AssessmentFit, flagged
+from mse.components.diagnostics.fit import AssessmentFit
 from mse.components.information import Observations
 from mse.components.step import Step
 from mse.numerics.sums import ordered_sum

@@ -32,20 +32,20 @@ def on_bound(setup: Setup, theta: Floats) -> NDArray[np.bool_]:
 
 def best_optima(setup: Setup, last: Optima | None = None) -> Optima:
     """A fit for each iteration, from its `last` one or else from several cold starts."""
-    sound = setup.series.sound
+    fittable = setup.series.fittable
     iters, years = setup.series.catch.shape
     nothing = optimise(setup.block, np.arange(0), setup.lower[:0], np.empty((0, years)))
     best = Optima._make(np.full((iters, *part.shape[1:]), np.nan) for part in nothing)
     best = best._replace(objective=np.full(iters, np.inf), converged=np.zeros(iters, dtype=bool))
-    settled = ~sound
+    settled = ~fittable
     if last is not None:
-        owners = np.flatnonzero(sound & last.converged)
+        owners = np.flatnonzero(fittable & last.converged)
         added = np.repeat(last.next_state[:, None], years - last.states.shape[1], axis=1)
         states = np.concatenate([last.states, added], axis=1)
         _keep_better(
             best, owners, optimise(setup.block, owners, last.theta[owners], states[owners])
         )
-        # New data can open a better optimum that a fit stuck in a corner would never see.
+        # New data can open a better optimum that a warm start on a bound would miss.
         settled = settled | best.converged & ~on_bound(setup, best.theta)[:, [R, K]].any(axis=1)
     for starts in (STARTS, _SPARE_STARTS):
         if (owners := np.flatnonzero(~settled)).size:

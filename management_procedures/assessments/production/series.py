@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from management_procedures.assessments.stocks import is_abundance
+from management_procedures.assessments.common import is_abundance
 from mse.components.information import Observations
 from mse.components.step import Step
 from mse.errors import InputError
@@ -30,11 +30,11 @@ class CatchAndIndices:
     log_index: Floats
     """By [iter, index, year]; NaN is missing."""
     largest_catch: Floats
-    sound: NDArray[np.bool_]
+    fittable: NDArray[np.bool_]
     """By iteration: whether there is enough to fit."""
 
     def requiring(self, values: int, step: Step) -> "CatchAndIndices":
-        """The series, of which only those with so many index values count as sound."""
+        """The series, of which only those with so many index values count as fittable."""
         counts = np.isfinite(self.log_index).sum(axis=2)
         enough = (counts.sum(axis=1) >= values) & (counts >= 2).all(axis=1)
         if not step.in_loop and not enough.all():
@@ -49,7 +49,7 @@ class CatchAndIndices:
                 f"too few values of the index {self.names[np.argmin(own)]!r}{where}: "
                 f"{own.min()} in {span(self.years)}, but each index needs at least 2"
             )
-        return dataclasses.replace(self, sound=self.sound & enough)
+        return dataclasses.replace(self, fittable=self.fittable & enough)
 
 
 def series_of(
@@ -66,15 +66,15 @@ def series_of(
         )
     indices = {name: _index(observations, name, step) for name in _names(observations, chosen)}
     if step.in_loop:
-        # An index that has only just begun waits for its second year; the others carry the fit.
+        # A new index is left out until it has two years, unless there is no other.
         begun = {n: i for n, i in indices.items() if labels_of(i, "year")[0] < years[-1]}
         indices = {n: i for n, i in begun.items() if i.sizes["year"] > 1} or indices
     by_iter = plain(catch, "iter", "year")
     iters = len(step.iters)
     by_iter = np.broadcast_to(by_iter, (iters, len(years)))
     largest = by_iter.max(axis=1)
-    sound = (by_iter >= 0).all(axis=1) & (largest > 0) & (largest < np.inf)
-    if not step.in_loop and not sound.all():
+    fittable = (by_iter >= 0).all(axis=1) & (largest > 0) & (largest < np.inf)
+    if not step.in_loop and not fittable.all():
         require_within(catch, "the catch")
         raise InputError("the catch is 0 in every year, so nothing shows the size of the stock")
 
@@ -85,7 +85,7 @@ def series_of(
         values[:, row, own[inside] - years[0]] = plain(index, "iter", "year")[:, inside]
     log_index = np.log(np.where((values > 0) & (values < np.inf), values, np.nan))
     return CatchAndIndices(
-        years, list(indices), by_iter, log_index, np.where(sound, largest, 1.0), sound
+        years, list(indices), by_iter, log_index, np.where(fittable, largest, 1.0), fittable
     )
 
 

@@ -8,30 +8,37 @@ import numpy as np
 import xarray as xr
 from pydantic import PositiveFloat, model_validator
 
-from management_procedures.assessments.result import (
+from management_procedures.assessments.common import (
     LARGEST_USEFUL_SE,
-    AssessmentFit,
     DiagnosedAssessment,
-    flagged,
-)
-from management_procedures.assessments.stocks import (
     IndexNames,
     catch_and_m,
     closure_problem,
+    flagged,
     is_abundance,
     unused_index_lags,
 )
-from management_procedures.assessments.vpa.cohorts import Cohorts, block_of
-from management_procedures.assessments.vpa.indices import Row, fitted_indices, packed, rows_of
-from management_procedures.assessments.vpa.results import estimated_stock, solved_and_extreme
+from management_procedures.assessments.vpa.cohorts import (
+    Cohorts,
+    block_of,
+    estimated_stock,
+    solved_and_extreme,
+)
+from management_procedures.assessments.vpa.indices import (
+    IndexSeries,
+    fitted_indices,
+    packed,
+    rows_of,
+)
 from management_procedures.assessments.vpa.tuning import (
     SEARCH_RANGE,
+    ADAPTSolution,
     CatchabilityRows,
-    Fit,
     Terminal,
     tune,
 )
 from mse.components.base import refuse_unused
+from mse.components.diagnostics.fit import AssessmentFit
 from mse.components.information import Observations
 from mse.components.parameters import NonNegative, Positive, Range, values_in
 from mse.components.procedure import Procedure
@@ -147,7 +154,7 @@ class ADAPT(DiagnosedAssessment):
             ),
         )
 
-    def _rows(self, observations: Observations, step: Step) -> list[Row]:
+    def _rows(self, observations: Observations, step: Step) -> list[IndexSeries]:
         usual = [name for name, index in observations.indices.items() if is_abundance(index)]
         names = list(dict.fromkeys(self.indices or usual))
         if not names:
@@ -166,7 +173,7 @@ class ADAPT(DiagnosedAssessment):
             for row in rows_of(name, observations.index(name), stock, selectivity.get(name), step)
         ]
 
-    def _terminal(self, rows: list[Row], stock: xr.Dataset, step: Step) -> Terminal:
+    def _terminal(self, rows: list[IndexSeries], stock: xr.Dataset, step: Step) -> Terminal:
         ages, last_year = labels_of(stock, "age"), stock.sizes["year"] - 1
         if last_year < 2:
             raise InputError("ADAPT needs at least three years of catches")
@@ -204,8 +211,8 @@ def _covariance_root(information: Floats, variance: Floats) -> Floats:
 
 
 def _details(
-    rows: list[Row],
-    fit: Fit,
+    rows: list[IndexSeries],
+    fit: ADAPTSolution,
     terminal: Terminal,
     errors: Floats,
     squares: Floats,
@@ -235,7 +242,7 @@ def _errors_of_totals(
     block: Cohorts,
     terminal: Terminal,
     series: CatchabilityRows,
-    fit: Fit,
+    fit: ADAPTSolution,
     root: Floats,
     step: Step,
 ) -> dict[str, xr.DataArray]:

@@ -4,14 +4,18 @@ Arrays are by [year, age]. The last age is the plus group, and A is the age befo
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
+from management_procedures.assessments.common import with_numbers_and_f
+from mse.components.step import Step
 from mse.numerics.compiled import Floats, kernel_input, subroutine
 from mse.numerics.sums import ordered_mean
 
 _STAND_IN_CATCH = 1e-12
+_HIGHEST_PLAUSIBLE_F, _LOWEST_POSSIBLE_F = 5.0, 1e-8
 
 
 class Cohorts(NamedTuple):
@@ -42,7 +46,7 @@ def block_of(catch: Floats, m: Floats, f_ratio: Floats, iters: int) -> Cohorts:
 
 
 @subroutine
-def one_of(block: Cohorts, i: int) -> Cohorts:
+def iteration_of(block: Cohorts, i: int) -> Cohorts:
     return Cohorts(
         block.catch[i], block.m[i], block.f_ratio[i], block.n[i], block.f[i], block.after[i]
     )
@@ -93,7 +97,7 @@ def set_survivors(population: Cohorts, year: int, age: int, left: float) -> None
 
 
 @subroutine
-def follow_back(population: Cohorts, year: int, age: int, first_year: int) -> None:
+def back_calculate_cohort(population: Cohorts, year: int, age: int, first_year: int) -> None:
     """Solve the earlier cells of the cohort that ends in a known cell."""
     for back in range(1, min(year - first_year, age) + 1):
         set_survivors(
@@ -125,3 +129,15 @@ def fill_plus_group(population: Cohorts, first_year: int) -> None:
             set_f(population, year, plus - 1, f)
             set_f(population, year, plus, ratio * f)
             population.after[year, plus] = left
+
+
+def estimated_stock(stock: xr.Dataset, catch: Floats, block: Cohorts, step: Step) -> xr.Dataset:
+    n, f = (np.moveaxis(values, 0, -1).copy() for values in (block.n, block.f))
+    return with_numbers_and_f(stock, n, np.where(catch > 0, f, 0.0), step)
+
+
+def solved_and_extreme(catch: Floats, block: Cohorts) -> tuple[Any, Any]:
+    """By iteration. Both faults come from a catch of 0 in the cell that sizes a cohort."""
+    caught = np.moveaxis(catch, -1, 0) > 0
+    solved = (np.isfinite(block.n) & ~(caught & (block.f < _LOWEST_POSSIBLE_F))).all(axis=(1, 2))
+    return solved, (block.f > _HIGHEST_PLAUSIBLE_F).any(axis=(1, 2))

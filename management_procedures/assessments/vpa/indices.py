@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from management_procedures.assessments.vpa.tuning import CatchabilityRows, Fit
+from management_procedures.assessments.vpa.tuning import ADAPTSolution, CatchabilityRows
 from mse.components.parameters import Value, values_in
 from mse.components.step import Step
 from mse.errors import InputError
@@ -15,7 +15,7 @@ from mse.quantities.labels import labelled, labels_of, plain, span
 from mse.quantities.stock import require_slots
 
 
-class Row(NamedTuple):
+class IndexSeries(NamedTuple):
     name: str
     age: int | None
     """A position among the stock's ages; None for an index over several."""
@@ -31,7 +31,7 @@ class Row(NamedTuple):
 
 def rows_of(
     name: str, index: xr.DataArray, stock: xr.Dataset, selectivity: Value | None, step: Step
-) -> list[Row]:
+) -> list[IndexSeries]:
     ages, years = labels_of(stock, "age"), labels_of(stock, "year")
     own_years = labels_of(index, "year")
     inside = (own_years >= years[0]) & (own_years <= years[-1])
@@ -44,13 +44,13 @@ def rows_of(
     if "age" not in index.dims:
         given = 1.0 if selectivity is None else selectivity
         loading = values_in(given, f"index_selectivity.{name}", age=ages, iter=step.iters)
-        return [Row(name, None, positions, values[0], loading, *timing)]
+        return [IndexSeries(name, None, positions, values[0], loading, *timing)]
     if selectivity is not None:
         raise InputError(f"the index {name!r} is by age, so it takes no index_selectivity")
     own_ages = labels_of(index, "age")
     # As in XSA, the plus group's age is left out: in an index it may be that one age alone.
     rows = [
-        Row(name, int(age - ages[0]), positions, row, (ages == age)[:, None] * 1.0, *timing)
+        IndexSeries(name, int(age - ages[0]), positions, row, (ages == age)[:, None] * 1.0, *timing)
         for age, row in zip(own_ages, values, strict=True)
         if ages[0] <= age < ages[-1]
     ]
@@ -63,7 +63,7 @@ def rows_of(
 
 
 def packed(
-    rows: list[Row],
+    rows: list[IndexSeries],
     stock: xr.Dataset,
     weights: Mapping[str, float],
     in_numbers: tuple[str, ...],
@@ -97,7 +97,11 @@ def packed(
 
 
 def fitted_indices(
-    rows: list[Row], series: CatchabilityRows, fit: Fit, stock: xr.Dataset, step: Step
+    rows: list[IndexSeries],
+    series: CatchabilityRows,
+    fit: ADAPTSolution,
+    stock: xr.Dataset,
+    step: Step,
 ) -> dict[str, xr.DataArray]:
     expected = np.exp(series.log_observed - fit.residuals / series.root_weight[:, None]).transpose(
         1, 2, 0

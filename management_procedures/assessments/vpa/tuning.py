@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from management_procedures.assessments.cholesky import copy, short_step
 from management_procedures.assessments.vpa.cohorts import (
     Cohorts,
+    back_calculate_cohort,
     fill_plus_group,
-    follow_back,
-    one_of,
+    iteration_of,
     set_f,
     set_survivors,
 )
@@ -52,7 +52,7 @@ class CatchabilityRows(NamedTuple):
     first_year: int
 
 
-class Fit(NamedTuple):
+class ADAPTSolution(NamedTuple):
     """By iteration."""
 
     log_survivors: Floats
@@ -71,10 +71,10 @@ def tune(
     series: CatchabilityRows,
     starts: Floats,
     search: bool = True,
-) -> Fit:
+) -> ADAPTSolution:
     """Fill `block` from the best survivors, or without `search` from `starts` themselves."""
     (iters, size), shape = starts.shape, series.log_observed.shape
-    fit = Fit(
+    fit = ADAPTSolution(
         starts.copy(), starts.copy(), np.zeros(shape), np.zeros(shape[:2]),
         np.zeros((iters, size, size)), np.zeros(iters, dtype=bool),
     )  # fmt: skip
@@ -103,7 +103,7 @@ def _rebuild(
     set_f(population, last_year, oldest + 1, population.f_ratio[last_year] * f[last_year, oldest])
     fill_plus_group(population, first_year)
     for year in range(first_year, last_year):
-        follow_back(population, year, oldest, first_year)
+        back_calculate_cohort(population, year, oldest, first_year)
     for age in range(oldest, -1, -1):
         if age < terminal.first:
             own, reference = selectivity[age], selectivity[terminal.first]
@@ -112,7 +112,7 @@ def _rebuild(
                 for year in range(last_year - terminal.years, last_year):
                     own, reference = own + f[year, age], reference + f[year, terminal.first]
             set_f(population, last_year, age, f[last_year, terminal.first] * own / reference)
-        follow_back(population, last_year, age, first_year)
+        back_calculate_cohort(population, last_year, age, first_year)
 
 
 @subroutine
@@ -170,7 +170,7 @@ def _search(
     terminal: Terminal,
     series: CatchabilityRows,
     i: int,
-    fit: Fit,
+    fit: ADAPTSolution,
     slopes: Floats,
     vectors: Floats,
 ) -> bool:
@@ -230,12 +230,12 @@ def _tune_block(
     terminal: Terminal,
     series: CatchabilityRows,
     search: bool,
-    fit: Fit,
+    fit: ADAPTSolution,
     slopes: Floats,
     vectors: Floats,
 ) -> None:
     for i in range(len(fit.converged)):
-        population = one_of(block, i)
+        population = iteration_of(block, i)
         if search:
             fit.converged[i] = _search(population, terminal, series, i, fit, slopes, vectors)
         _misfit(

@@ -6,21 +6,24 @@ import numpy as np
 import xarray as xr
 from pydantic import model_validator
 
-from management_procedures.assessments.result import AssessmentFit, BuiltInAssessment, flagged
-from management_procedures.assessments.stocks import (
+from management_procedures.assessments.common import (
+    BuiltInAssessment,
     catch_and_m,
     closed_years,
     closure_problem,
+    flagged,
 )
 from management_procedures.assessments.vpa.cohorts import (
     Cohorts,
+    back_calculate_cohort,
     block_of,
+    estimated_stock,
     fill_plus_group,
-    follow_back,
-    one_of,
+    iteration_of,
     set_f,
+    solved_and_extreme,
 )
-from management_procedures.assessments.vpa.results import estimated_stock, solved_and_extreme
+from mse.components.diagnostics.fit import AssessmentFit
 from mse.components.information import Observations
 from mse.components.parameters import NonNegative, Positive, values_in
 from mse.components.step import Step
@@ -99,7 +102,7 @@ class VPA(BuiltInAssessment):
 def _back_calculate(block: Cohorts, dynamic: bool) -> None:
     iters, years, ages = block.n.shape
     for i in range(iters):
-        population = one_of(block, i)
+        population = iteration_of(block, i)
         for year in range(years):
             for age in range(0 if year == years - 1 else ages - 2, ages):
                 set_f(population, year, age, population.f[year, age])
@@ -107,4 +110,4 @@ def _back_calculate(block: Cohorts, dynamic: bool) -> None:
             fill_plus_group(population, 0)
         for year in range(years):
             for age in range(0 if year == years - 1 else ages - 2, ages - 1):
-                follow_back(population, year, age, 0)
+                back_calculate_cohort(population, year, age, 0)

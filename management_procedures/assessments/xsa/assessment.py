@@ -7,18 +7,20 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
-from management_procedures.assessments.result import AssessmentFit, DiagnosedAssessment, flagged
-from management_procedures.assessments.stocks import (
+from management_procedures.assessments.common import (
+    DiagnosedAssessment,
     IndexNames,
     catch_and_m,
     closed_years,
     closure_problem,
+    flagged,
     unused_index_lags,
     with_numbers_and_f,
 )
-from management_procedures.assessments.xsa.errors import Row, Solution
-from management_procedures.assessments.xsa.kernel import Fit, fit_xsa
+from management_procedures.assessments.xsa.errors import IndexAtAge, XSADiagnostics
+from management_procedures.assessments.xsa.kernel import XSASolution, fit_xsa
 from management_procedures.assessments.xsa.steps import Control, IndexRows
+from mse.components.diagnostics.fit import AssessmentFit
 from mse.components.information import Observations
 from mse.components.procedure import Procedure
 from mse.components.step import Step
@@ -101,9 +103,9 @@ class XSA(DiagnosedAssessment):
         usable &= converged | self.accept_unconverged
         details, fitted = _details(fit, rows, control, ages, step), {}
         if self._wants_diagnostics(step):
-            solution = Solution(fit, catch, m, rows, taper, control)
-            details = details.assign(solution.survivor_errors(ages, step.iters))
-            fitted = solution.fitted_indices(ages, years, step.iters)
+            diagnostics = XSADiagnostics(fit, catch, m, rows, taper, control)
+            details = details.assign(diagnostics.survivor_errors(ages, step.iters))
+            fitted = diagnostics.fitted_indices(ages, years, step.iters)
         return AssessmentFit(
             with_numbers_and_f(stock, fit.n, fit.f, step),
             observations,
@@ -133,7 +135,9 @@ class XSA(DiagnosedAssessment):
             f_shrinkage_weight, self.shk_yrs, self.shk_ages, self.shk_n, self.vpa,
         )  # fmt: skip
 
-    def _rows(self, observations: Observations, control: Control, first_year: int) -> list[Row]:
+    def _rows(
+        self, observations: Observations, control: Control, first_year: int
+    ) -> list[IndexAtAge]:
         """Each index at each true age, within the stock's years from position `first_year` on."""
         ages, years = (labels_of(observations.stock, dim) for dim in ("age", "year"))
         names = self.indices or [n for n, i in observations.indices.items() if "age" in i.dims]
@@ -168,7 +172,7 @@ class XSA(DiagnosedAssessment):
             values = plain(index, "age", "year", "iter")
             for age in positions:
                 row = values[age + ages[0] - own_ages[0], chosen]
-                rows.append(Row(name, age, first - years[0], row, start, end))
+                rows.append(IndexAtAge(name, age, first - years[0], row, start, end))
         if not any(_could_tune(row.values) for row in rows):
             raise InputError(
                 f"no index has two values in {span(years[first_year:])}, "
@@ -206,7 +210,7 @@ def _could_tune(values: Floats) -> bool:
     return (len(values) if values.shape[-1] > 1 else int(np.sum(values > 0))) >= 2
 
 
-def _packed(rows: list[Row]) -> tuple[Floats, IndexRows]:
+def _packed(rows: list[IndexAtAge]) -> tuple[Floats, IndexRows]:
     lengths = np.array([len(row.values) for row in rows])
     first_cells = np.cumsum(lengths) - lengths
     observed = np.empty((lengths.sum(), max(row.values.shape[-1] for row in rows)))
@@ -224,7 +228,7 @@ def _packed(rows: list[Row]) -> tuple[Floats, IndexRows]:
 
 
 def _details(
-    fit: Fit, rows: list[Row], control: Control, ages: np.ndarray, step: Step
+    fit: XSASolution, rows: list[IndexAtAge], control: Control, ages: np.ndarray, step: Step
 ) -> xr.Dataset:
     names = list(dict.fromkeys(row.name for row in rows))
     table = np.full((3, len(names), len(ages), len(fit.passes)), np.nan)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from management_procedures.assessments.xsa.kernel import Fit
+from management_procedures.assessments.xsa.kernel import XSASolution
 from management_procedures.assessments.xsa.steps import Control
 from mse.equations.baranov import mean_survival
 from mse.numerics.compiled import Floats
@@ -24,7 +24,7 @@ from mse.quantities.units import NUMBERS
 SHRINKAGE, OVERALL = ("F shrinkage", "P shrinkage"), "overall"
 
 
-class Row(NamedTuple):
+class IndexAtAge(NamedTuple):
     """One age of one index. The age and the year are positions in the stock."""
 
     name: str
@@ -35,7 +35,7 @@ class Row(NamedTuple):
     end: float
 
 
-class _Estimate(NamedTuple):
+class _SurvivorEstimate(NamedTuple):
     source: str
     age: int
     """Of the cohort in the last year."""
@@ -44,11 +44,11 @@ class _Estimate(NamedTuple):
     weight: Floats
 
 
-class Solution(NamedTuple):
-    fit: Fit
+class XSADiagnostics(NamedTuple):
+    fit: XSASolution
     catch: Floats
     m: Floats
-    rows: list[Row]
+    rows: list[IndexAtAge]
     taper: Floats
     control: Control
 
@@ -97,11 +97,11 @@ class Solution(NamedTuple):
         }
         return labelled_dataset(variables, {}, source=sources, age=ages, iter=iters)
 
-    def _alive(self, row: Row) -> Floats:
+    def _alive(self, row: IndexAtAge) -> Floats:
         z = self.fit.f[_years(row), row.age] + self.m[_years(row), row.age]
         return np.exp(-row.start * z) * mean_survival((row.end - row.start) * z)
 
-    def _from_indices(self) -> Iterator[_Estimate]:
+    def _from_indices(self) -> Iterator[_SurvivorEstimate]:
         years, true_ages = len(self.taper), self.fit.n.shape[1] - 1
         for row, (intercept, slope, se) in zip(self.rows, self.fit.catchability, strict=True):
             used = (row.values > 0) & np.isfinite(se)
@@ -118,11 +118,11 @@ class Solution(NamedTuple):
                     cells = np.arange(year, years), np.arange(row.age, age + 1)
                     f, m = ordered_sum(self.fit.f[cells]), ordered_sum(self.m[cells])
                     estimate = intercept + slope * log_index[at] - f - m
-                    yield _Estimate(
+                    yield _SurvivorEstimate(
                         row.name, age, estimate, variance[at], taper[at] * np.exp(-f) / variance[at]
                     )
 
-    def _from_shrinkage(self) -> Iterator[_Estimate]:
+    def _from_shrinkage(self) -> Iterator[_SurvivorEstimate]:
         control, f, oldest = self.control, self.fit.f, self.fit.n.shape[1] - 2
         for age in range(oldest + 1):
             if control.f_shrinkage_weight and control.shk_yrs:
@@ -132,7 +132,7 @@ class Solution(NamedTuple):
                 z = mean_f + self.m[-1, age]
                 target = np.log(self.catch[-1, age] * z / (mean_f * np.expm1(z)))
                 weight = np.where(np.isfinite(target), control.f_shrinkage_weight, 0.0)
-                yield _Estimate(SHRINKAGE[0], age, target, 1 / weight, weight)
+                yield _SurvivorEstimate(SHRINKAGE[0], age, target, 1 / weight, weight)
             if control.shk_n and age <= control.rage and self.taper.sum() > 1:
                 taper, log_n = (
                     self.taper[self.taper > 0, None],
@@ -140,10 +140,10 @@ class Solution(NamedTuple):
                 )
                 mean = ordered_sum(taper * log_n) / taper.sum()
                 variance = ordered_sum(taper * (log_n - mean) ** 2) / (taper.sum() - 1)
-                yield _Estimate(SHRINKAGE[1], age, mean, variance, 1 / variance)
+                yield _SurvivorEstimate(SHRINKAGE[1], age, mean, variance, 1 / variance)
 
 
-def _years(row: Row) -> slice:
+def _years(row: IndexAtAge) -> slice:
     return slice(row.first_year, row.first_year + len(row.values))
 
 

@@ -31,7 +31,7 @@ from mse.numerics.lanes import (
 )
 
 
-class Fit(NamedTuple):
+class XSASolution(NamedTuple):
     n: Floats
     f: Floats
     """By [year, age, iter], with the plus group."""
@@ -45,11 +45,11 @@ class Fit(NamedTuple):
 
 def fit_xsa(
     catch: Floats, m: Floats, observed: Floats, series: IndexRows, taper: Floats, control: Control
-) -> Fit:
+) -> XSASolution:
     """`catch` and `m` are by [year, age, iter], and `observed` by [index cell, iter]."""
     years, ages = catch.shape[0], catch.shape[1] - 1
     iters = max(catch.shape[-1], m.shape[-1], observed.shape[-1])
-    fit = Fit(
+    fit = XSASolution(
         n=np.empty((years, ages + 1, iters)),
         f=np.empty((years, ages + 1, iters)),
         survivors=np.empty((ages, iters)),
@@ -85,7 +85,7 @@ def _fit_block(
     tuning: Tuning,
     cohorts: Cohorts,
     earlier_f: Floats,
-    fit: Fit,
+    fit: XSASolution,
 ) -> None:
     """Each pass updates the survivors to ln S = Σ w·x / Σ w, over indices and shrinkage."""
     years, ages = cells.n.shape[:2]
@@ -196,7 +196,7 @@ def _keep(
     cohorts: Cohorts,
     lanes: LaneIndex,
     finished: Mask,
-    fit: Fit,
+    fit: XSASolution,
 ) -> None:
     """Write out the iterations that have `finished`, with the plus group from its catch."""
     years, ages = cells.n.shape[:2]

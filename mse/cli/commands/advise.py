@@ -6,9 +6,17 @@ from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
-from mse.cli.outputs import require_outputs
-from mse.cli.reading import FbarAges, PlusGroup, Select, Units, parse_fbar_ages, parse_units
-from mse.cli.settings import Settings, parse_settings
+from mse.cli.options import (
+    FbarAges,
+    PlusGroup,
+    Select,
+    Settings,
+    Units,
+    parse_fbar_ages,
+    parse_settings,
+    parse_units,
+    require_outputs,
+)
 from mse.errors import InputError, located, unknown_name
 from mse.formats.paths import user_path
 
@@ -16,10 +24,6 @@ if TYPE_CHECKING:
     from mse.components.procedure import Procedure
 
 Choice = TypeVar("Choice")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(advise)
 
 
 def advise(

@@ -5,12 +5,8 @@ from typing import Annotated
 
 import typer
 
-from mse.cli.reading import FbarAges, PlusGroup, Select, Units, parse_fbar_ages, parse_units
+from mse.cli.options import FbarAges, PlusGroup, Select, Units, parse_fbar_ages, parse_units
 from mse.errors import InputError
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(convert)
 
 
 def convert(

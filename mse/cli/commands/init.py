@@ -14,10 +14,6 @@ from mse.formats.atomic import replacing
 EXPERIMENT, RULES = "experiment.toml", "my_rules.py"
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(init)
-
-
 def init(
     folder: Annotated[
         Path, typer.Argument(metavar="[DIR]", help="The folder to write to; it is made if need be.")

@@ -14,10 +14,6 @@ from mse.errors import InputError, unknown_name
 _WIDEST = 110
 
 
-def register(app: typer.Typer) -> None:
-    app.command("list")(list_components)
-
-
 def list_components(
     name: Annotated[
         str | None,

@@ -9,10 +9,6 @@ if TYPE_CHECKING:
     from mse.results import Results
 
 
-def register(app: typer.Typer) -> None:
-    app.command()(report)
-
-
 def report(
     stored: Annotated[
         Path, typer.Argument(metavar="RESULTS", help="A run's folder, or its results.nc.")

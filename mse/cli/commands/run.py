@@ -5,12 +5,8 @@ from typing import Annotated
 
 import typer
 
-from mse.cli.experiment import ExperimentName, Iters, Scheduler, Seed, Workers, Years, given
+from mse.cli.options import ExperimentName, Iters, Scheduler, Seed, Workers, Years, given
 from mse.cli.terminal import command_line
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(run)
 
 
 def run(
@@ -31,7 +27,7 @@ def run(
 
     changes = given(iters=iters, years=years, seed=seed)
     options = [word for name, value in changes.items() for word in (f"--{name}", str(value))]
-    # The report travels, so it names the file and not the folders of whoever ran it.
+    # Reports are shared, so the command shows the file's name without its folders.
     command = command_line(
         ["mse", "run", Path(Path(experiment).name), *options, "--out", "results"]
     )

@@ -5,11 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mse.cli.reading import Select, Units, parse_units
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(show)
+from mse.cli.options import Select, Units, parse_units
 
 
 def show(

@@ -4,11 +4,7 @@ from typing import Annotated
 
 import typer
 
-from mse.cli.experiment import ExperimentName, Iters, Scheduler, Seed, Workers, Years, given
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(tune)
+from mse.cli.options import ExperimentName, Iters, Scheduler, Seed, Workers, Years, given
 
 
 def tune(

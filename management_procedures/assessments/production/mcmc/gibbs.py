@@ -40,7 +40,7 @@ def sample(run: Run) -> Chains:
     for steps in run.warmup_rounds:
         draws = run.advance(_chain, directions, steps)[:, steps // 3 :]
         if not run.problem.form.process_error:
-            # Without states to give way, r and K lie on a ridge too thin to follow axis by axis.
+            # Without process error, r and K are too correlated to sample one at a time.
             directions = np.zeros((len(free), width))
             directions[:, free] = 4 * spread_of(draws, free)[1].T
     return Chains(run.advance(_chain, directions))

@@ -40,7 +40,7 @@ class Run(NamedTuple):
 
     @property
     def warmup_rounds(self) -> list[int]:
-        """The steps in each round of tuning. Later rounds are longer, as they see further."""
+        """The steps in each round of tuning. Each round is longer than the last."""
         shares = np.array([1, 1, 1, 1, 2, 2, 3, 4, 5])
         return [max(int(steps), 30) for steps in self.warmup * self.thin * shares / shares.sum()]
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from management_procedures.assessments.result import AssessmentFit
+from mse.components.diagnostics.fit import AssessmentFit
 from mse.quantities.labels import span
 
 PARAMETERS = ("r", "K", "q", "d", "z", "sigma_add", "tau")

@@ -11,22 +11,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from mse.components.information import Estimate
 from mse.components.roles import Assessment
-from mse.components.step import Step
 from mse.errors import InputError
 from mse.formats.netcdf_writing import save_dataset
-from mse.quantities.labels import labelled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from management_procedures.assessments.diagnostics.plots import FitPlots
+    from mse.components.diagnostics.plots import FitPlots
 
-# A 95% interval that spans a factor of 50 each way says nothing.
-LARGEST_USEFUL_SE = 2.0
 TOTALS = ("ssb", "fbar", "recruits")
 
 
@@ -71,7 +66,7 @@ class AssessmentFit(Estimate):
     @property
     def plot(self) -> "FitPlots":
         """`fit()`, `residuals()`, `trajectory()`, `kobe()`, `trace()` and `posterior()`."""
-        from management_procedures.assessments.diagnostics.plots import FitPlots
+        from mse.components.diagnostics.plots import FitPlots
 
         return FitPlots(self)
 
@@ -106,27 +101,9 @@ class AssessmentFit(Estimate):
         save_dataset(self.to_dataset(), path, {n: g for n, g in groups.items() if n != "/"})
 
     def __repr__(self) -> str:
-        from management_procedures.assessments.diagnostics.summary import summary
+        from mse.components.diagnostics.summary import summary
 
         return summary(self)
-
-
-class BuiltInAssessment(Assessment):
-    def fit(
-        self, stock: xr.Dataset, indices: Mapping[str, xr.DataArray] | None = None, *, seed: int = 1
-    ) -> AssessmentFit:
-        """Assess real data, outside the loop."""
-        return as_fit(super().fit(stock, indices, seed=seed), self)
-
-
-class DiagnosedAssessment(BuiltInAssessment):
-    """An assessment that adds standard errors and fitted indices to a fit of real data."""
-
-    diagnostics_in_loop: bool = False
-    """Compute them in the loop too, for a rule that reads them."""
-
-    def _wants_diagnostics(self, step: Step) -> bool:
-        return self.diagnostics_in_loop or not step.in_loop
 
 
 def as_fit(estimate: Estimate, assessment: Assessment) -> AssessmentFit:
@@ -135,10 +112,3 @@ def as_fit(estimate: Estimate, assessment: Assessment) -> AssessmentFit:
             **{f.name: getattr(estimate, f.name) for f in dataclasses.fields(Estimate)}
         )
     return dataclasses.replace(estimate, method=repr(assessment))
-
-
-def flagged(problems: Mapping[str, NDArray[np.bool_]], step: Step) -> dict[str, xr.DataArray]:
-    """The problems, labelled, after recording them in the results of the loop."""
-    for name, where in problems.items():
-        step.flag(f"assessment_{name}", where)
-    return {name: labelled(where, iter=step.iters) for name, where in problems.items()}

@@ -5,12 +5,8 @@ from typing import Annotated
 
 import typer
 
-from mse.cli.outputs import require_outputs
-from mse.cli.settings import Settings, parse_settings
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(steepness)
+from mse.cli.options import Settings, parse_settings, require_outputs
+from mse.formats.figures import save_figures
 
 
 def steepness(
@@ -29,12 +25,10 @@ def steepness(
     settings: Settings = None,
 ) -> None:
     """Estimate steepness from reproductive biology, as a prior for operating models."""
-    from mse.components.registry import find_component
-    from mse.formats.figures import save_figures
+    from operating_models import read_steepness_study
 
     require_outputs(out, figures, [study], "the study itself")
-    chosen = find_component("operating_models:read_steepness_study")(study)
-    results = chosen.replace(parse_settings(settings)).run()
+    results = read_steepness_study(study).replace(parse_settings(settings)).run()
     typer.echo(results)
     if out:
         results.save(out)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from management_procedures.assessments.result import AssessmentFit, as_fit
+from mse.components.diagnostics.fit import AssessmentFit, as_fit
 from mse.components.roles import Assessment
 from mse.errors import InputError, located
 from mse.limits import MOST_YEARS, require_count
@@ -58,9 +58,7 @@ class Retrospective:
         return dataclasses.replace(self.fits[0], details=self.fits[0].details.assign(found))
 
     def plot(self) -> "Figure":
-        from management_procedures.assessments.diagnostics.retrospective_plot import (
-            plot_retrospective,
-        )
+        from mse.components.diagnostics.plots import plot_retrospective
 
         return plot_retrospective(self)
 

@@ -1,4 +1,4 @@
-"""What assessments share: the data that go in, and the stock that comes out."""
+"""What the built-in assessments share: input checks, problem flags and the estimated stock."""
 
 from collections.abc import Iterator, Mapping
 from typing import Annotated
@@ -8,19 +8,47 @@ import xarray as xr
 from numpy.typing import NDArray
 from pydantic import Field
 
+from mse.components.diagnostics.fit import AssessmentFit, as_fit
 from mse.components.procedure import Procedure
-from mse.components.roles import HCR
+from mse.components.roles import HCR, Assessment
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.numerics.compiled import Floats, kernel_input
 from mse.quantities.construct import require_within
-from mse.quantities.labels import labelled_dataset, labels_of, plain, variable
+from mse.quantities.labels import labelled, labelled_dataset, labels_of, plain, variable
 from mse.quantities.stock import require_slots
 from mse.quantities.units import NUMBERS, RATE
 
+# A 95% interval that spans a factor of 50 each way says nothing.
+LARGEST_USEFUL_SE = 2.0
 ESTIMATED_SLOTS = ("stock_n", "harvest", "ssb", "fbar", "recruits", "biomass")
 
 IndexNames = Annotated[tuple[str, ...], Field(min_length=1)]
+
+
+class BuiltInAssessment(Assessment):
+    def fit(
+        self, stock: xr.Dataset, indices: Mapping[str, xr.DataArray] | None = None, *, seed: int = 1
+    ) -> AssessmentFit:
+        """Assess real data, outside the loop."""
+        return as_fit(super().fit(stock, indices, seed=seed), self)
+
+
+class DiagnosedAssessment(BuiltInAssessment):
+    """An assessment that adds standard errors and fitted indices to a fit of real data."""
+
+    diagnostics_in_loop: bool = False
+    """Compute them in the loop too, for a rule that reads them."""
+
+    def _wants_diagnostics(self, step: Step) -> bool:
+        return self.diagnostics_in_loop or not step.in_loop
+
+
+def flagged(problems: Mapping[str, NDArray[np.bool_]], step: Step) -> dict[str, xr.DataArray]:
+    """The problems, labelled, after recording them in the results of the loop."""
+    for name, where in problems.items():
+        step.flag(f"assessment_{name}", where)
+    return {name: labelled(where, iter=step.iters) for name, where in problems.items()}
 
 
 def is_abundance(index: xr.DataArray) -> bool:
@@ -50,7 +78,7 @@ def closed_years(catch: Floats) -> NDArray[np.bool_]:
 
 
 def closure_problem(catch: Floats, step: Step) -> dict[str, NDArray[np.bool_]]:
-    """Cohort analysis takes its scale from catches, so without any it can only carry one on."""
+    """Where the last year has no catch, which cohort analysis needs to scale its numbers."""
     return {"no_catch": np.broadcast_to(closed_years(catch[-1:])[0], step.iters.shape)}
 
 

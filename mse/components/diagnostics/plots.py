@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 from scipy.special import ndtri
 
-from management_procedures.assessments.diagnostics.panels import label_total, median_of, panel_grid
-from management_procedures.assessments.diagnostics.summary import PARAMETERS
-from management_procedures.assessments.result import AssessmentFit
+from mse.components.diagnostics.fit import AssessmentFit
+from mse.components.diagnostics.retrospective import Retrospective
+from mse.components.diagnostics.summary import PARAMETERS
 from mse.errors import InputError
 from mse.quantities.colours import COLOURS
-from mse.quantities.style import draw_bands, plain_text, shade_kobe_quadrants
+from mse.quantities.style import draw_bands, new_figure, plain_text, shade_kobe_quadrants
 
 _Z_80 = float(ndtri(0.9))
 
@@ -208,3 +210,55 @@ class FitPlots:
                 named = index is not None and draws.sizes["index"] > 1
                 own = draws[name] if index is None else draws[name].sel(index=index)
                 yield plain_text(f"{name} {index}" if named else name), own.values
+
+
+def plot_retrospective(analysis: Retrospective) -> Figure:
+    """Each peel's estimates, over the years in which they can differ much."""
+    estimates, rho, peels = analysis.estimates, analysis.mohns_rho, len(analysis.fits)
+    estimates = estimates.isel(year=slice(-max(20, 3 * peels), None))
+    figure, axes = panel_grid(len(rho), (4.2, 2.9))
+    for ax, name in zip(axes, map(str, rho), strict=True):
+        for peel, fit in enumerate(analysis.fits):
+            values = median_of(estimates[name].sel(peel=peel)).dropna("year")
+            colour = colormaps["viridis"](0.9 * peel / peels) if peel else "black"
+            style = "-" if np.all(fit.converged) else "--"
+            ax.plot(
+                values["year"],
+                values,
+                style,
+                color=colour,
+                marker="o",
+                markersize=4,
+                markevery=slice(-1, None),
+            )
+        ax.set_title(f"Mohn's rho {np.median(rho[name]):+.3f}", fontsize=10)
+        ax.xaxis.set_major_locator(MaxNLocator(nbins=5, integer=True))
+        label_total(ax, name, analysis.fits[0])
+    if not estimates["converged"].all():
+        figure.supxlabel("Dashed fits did not converge", fontsize=9)
+    return figure
+
+
+def panel_grid(
+    panels: int, size: tuple[float, float], most_columns: int = 5
+) -> tuple[Figure, list[Axes]]:
+    if not panels:
+        raise InputError("the fit has nothing of this kind to plot")
+    rows = math.ceil(panels / most_columns)
+    figure, axes = new_figure(rows, math.ceil(panels / rows), size)
+    for spare in axes.flat[panels:]:
+        spare.remove()
+    return figure, list(axes.flat[:panels])
+
+
+def median_of(values: xr.DataArray) -> xr.DataArray:
+    return values.median("iter") if "iter" in values.dims else values
+
+
+def label_total(ax: Axes, name: str, fit: AssessmentFit) -> None:
+    by_age = {"ssb": "SSB (t)", "fbar": "Mean F (per year)", "recruits": "Recruits (thousands)"}
+    aggregated = {"ssb": "Biomass (t)", "fbar": "Catch / biomass"}
+    ax.set_ylabel((aggregated if "K" in fit.details else by_age)[name])
+    ax.set_ylim(bottom=0)
+    if name != "fbar":
+        ax.yaxis.set_major_formatter(EngFormatter(sep=""))
