@@ -22,7 +22,7 @@ from .errors import InputError as InputError
 from .formats.notes import InputWarning as InputWarning
 from .formats.read import read_indices as read_indices
 from .formats.read import read_stock as read_stock
-from .formats.tables.series import read_series as read_series
+from .formats.tables.files import read_series as read_series
 from .formats.write import write_indices as write_indices
 from .formats.write import write_stock as write_stock
 from .loop.decision import Decision as Decision

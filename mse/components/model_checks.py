@@ -1,4 +1,4 @@
-"""Whether a model's truth is believable: its MSY, and the step from its history to its future."""
+"""Checks of an operating model: a plausible MSY, and no jump from its history to its future."""
 
 from collections.abc import Mapping
 
@@ -28,7 +28,7 @@ _JUMP, _BEYOND_RECENT, _RECRUIT_JUMP = 1.5, 1.5, 2.0
 
 
 def how_often(wrong: NDArray[np.bool_]) -> str | None:
-    """Words for the iterations in which something is wrong; None if that is too few to mention."""
+    """A phrase for how many iterations are `wrong`: "" if all are, and None if under 10%."""
     if np.mean(wrong) < _NOTABLE_SHARE:
         return None
     return "" if np.all(wrong) else f" in {np.sum(wrong)} of the first {np.size(wrong)} iterations"
@@ -60,7 +60,7 @@ def absurd_msy(
 
 
 def last_f(truth: Truth, iters: NDArray[np.int64]) -> Advice:
-    """The advice to fish on as in the last year of the history."""
+    """Advice to keep the F of the history's last year."""
     return Advice(f=labelled(np.broadcast_to(_final_f(truth), iters.shape), iter=iters))
 
 
@@ -71,9 +71,10 @@ def _final_f(truth: Truth) -> Floats:
 def history_concerns(
     found: list[Concern], past: Truth, following: Truth | None, by_chance: bool = False
 ) -> list[Concern]:
-    """One of each kind of those `found`, and any jump to the year `following`, at the same F.
+    """The first concern of each kind in `found`, and any jump from `past` to the next year.
 
-    If that year is one random draw, `by_chance`, a jump must be twice as large on a log scale.
+    `following` is that year, fished at the same F. If it is one random draw (`by_chance`), a jump
+    must be twice as large on a log scale.
     """
     kinds: dict[str, Concern] = {}
     for concern in found:
@@ -98,8 +99,9 @@ def _jumps(past: xr.Dataset, following: xr.Dataset, with_catch: bool, power: int
         del steps[_CATCH]
     first = labels_of(following, "year")[0]
     parts = [f"{name} goes {step}" for name, step in steps.items() if step]
-    remedies = ["Check the future's weights, maturity, M and selectivity, and their units."]
-    remedies = remedies if parts else []
+    remedies = []
+    if parts:
+        remedies.append("Check the future's weights, maturity, M and selectivity, and their units.")
     if recruits:
         parts.append(recruits)
         remedies.append(
@@ -117,7 +119,7 @@ def _by_year(stock: xr.Dataset, name: str) -> Floats:
 
 
 def _series(stock: xr.Dataset) -> Mapping[str, tuple[Floats, Floats]]:
-    """By [year, iter]: what should run on smoothly, and the factor that puts it in tonnes or kg."""
+    """By [year, iter]: each series that should be smooth, and its factor to tonnes or kg."""
     ssb, f, one = _by_year(stock, "ssb"), _by_year(stock, "fbar"), np.ones((1, 1))
     series = {"SSB (t)": (ssb, one), _CATCH: (_by_year(stock, "catch") / f, f)}
     weight = stock.variables.get("stock_wt")

@@ -1,4 +1,7 @@
-"""What a check finds wrong with an input that can still be used, and saying so only once."""
+"""Warnings as data, which a run groups by kind, stores with its results and shows only once.
+
+A warning that needs none of that goes straight to `notes.warn`.
+"""
 
 import re
 import threading
@@ -31,7 +34,7 @@ def warn_once(concern: Concern, place: str = "") -> None:
 
 
 def silence(concern: Concern) -> None:
-    """By a filter, which lasts as long as Python's own memory of a warning would."""
+    """Add a warnings filter for it, which `warnings.catch_warnings` undoes as usual."""
     warnings.filterwarnings("ignore", f"(?s).*{re.escape(concern.fault)}", InputWarning)
 
 

@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 
 from mse.errors import InputError, located, unknown_name
-from mse.formats.catch_parts import with_catch_parts
 from mse.formats.concerns import warn_once
 from mse.formats.names import LANDED_FRACTION, known_units
 from mse.formats.notes import warn
 from mse.formats.stock_checks import unit_concerns
+from mse.quantities.averages import DISCARDING
 from mse.quantities.construct import index, require_consecutive, require_within
 from mse.quantities.labels import labels_of, span
 from mse.quantities.stock import SLOT_UNITS, stock
@@ -26,7 +26,7 @@ NO_LABEL = ("all", "unique")
 """FLR's labels for a dimension that a quantity does not vary along."""
 
 Part = Literal["stock", "indices", "both"]
-"""What is wanted from a file, so that a fault in the rest does not stand in the way."""
+"""The part of a file to read. Faults in the other part are ignored."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Contents:
             is_short = values.sizes.get("year", len(years)) < len(years)
             slots[slot] = values.reindex(year=years) if is_short else values
         if self.completes_catch:
-            slots = with_catch_parts(slots)
+            slots = _with_catch_parts(slots)
         has_plus_group = self.plus_group if plus_group is None else plus_group
         result = stock(
             name=self.name,
@@ -154,3 +154,28 @@ def require_size(shape: tuple[int, ...], place: str) -> None:
         raise InputError(
             f"{place}: the labels span {math.prod(shape):,} values; the limit is {MAX_VALUES:,}"
         )
+
+
+def _with_catch_parts(given: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    """Split the catch by SAM's landed fraction, or add it up from landings and discards.
+
+    The slots must be in standard units and have the same labels.
+    """
+    slots = dict(given)
+    landed = slots.pop(LANDED_FRACTION, None)
+    derived = {}
+    if landed is not None and "catch_n" in slots:
+        catch = slots["catch_n"]
+        derived = {"landings_n": catch * landed, "discards_n": catch * (1 - landed)}
+    elif "catch_n" not in slots and slots.keys() >= set(DISCARDING):
+        landings, landings_wt, discards, discards_wt = (slots[part] for part in DISCARDING)
+        catch = landings + discards
+        mass = _mass(landings, landings_wt) + _mass(discards, discards_wt)
+        weight = (mass / catch.where(catch != 0)).where(catch != 0, landings_wt)
+        derived = {"catch_n": catch, "catch_wt": weight}
+    return {slot: values.drop_attrs() for slot, values in derived.items()} | slots
+
+
+def _mass(numbers: xr.DataArray, weight: xr.DataArray) -> xr.DataArray:
+    """An age with no fish needs no weight."""
+    return (numbers * weight).where(numbers != 0, 0)

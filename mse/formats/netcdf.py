@@ -9,11 +9,10 @@ import xarray as xr
 from mse.errors import InputError, located
 from mse.formats.checksum import HDF5_SIGNATURE
 from mse.formats.contents import AGES, YEARS, Contents, Found, Part, require_size
-from mse.formats.netcdf_access import open_groups, require_loadable
+from mse.formats.netcdf_access import open_groups, require_loadable, require_readable
 from mse.formats.netcdf_library import CLASSIC_SIGNATURES
 from mse.formats.netcdf_writing import writing
 from mse.formats.notes import warn
-from mse.formats.versions import require_readable
 from mse.quantities.construct import checked, index
 from mse.quantities.stock import ADDED_BY_MODELS, SLOT_UNITS
 

@@ -1,4 +1,8 @@
-"""Opening netCDF files, whose values are read when used and are always those that were opened."""
+"""Lazy reading of netCDF files.
+
+Values are read when used, so a handle may be closed and reopened meanwhile. The file's checksum
+is verified at each opening, which stops a replaced file from giving another run's values.
+"""
 
 import math
 import os
@@ -59,6 +63,14 @@ def require_loadable(path: str | Path, groups: Iterable[xr.Dataset]) -> None:
         raise InputError(f"{path}: has {count:,} values; the limit is {most:,} for its size")
 
 
+def require_readable(version: int, newest: int) -> None:
+    if version > newest:
+        raise InputError(
+            f"written in format {version}, but this version of FishMSE reads formats up to "
+            f"{newest}; upgrade it"
+        )
+
+
 def release(path: Path) -> None:
     """Let `path` be replaced on Windows. Datasets that have it open go on with a copy."""
     with _locked():
@@ -76,7 +88,7 @@ def lazy_dataset(file: Any, group: str) -> xr.Dataset:
 
 
 class _Reader:
-    """One content of a file, known by its checksum, and the handle while that is open."""
+    """A file with one checksum, and its handle, which is opened on demand."""
 
     def __init__(self, path: Path, checksum: int | None) -> None:
         self.name, self.path, self.checksum = str(path), path.absolute(), checksum
@@ -88,7 +100,7 @@ class _Reader:
     def acquire(self) -> Handle:
         self._close_if_overwritten()
         if self.handle is None:
-            # HDF5 would share what it remembers of the old content with a new handle.
+            # HDF5 shares its cache among the handles of a file, so stale ones must close first.
             for other in list(_open):
                 other._close_if_overwritten()
             self._verify()
@@ -119,7 +131,7 @@ class _Reader:
         shutil.copyfile(original, name)
 
     def _close_if_overwritten(self) -> None:
-        """A handle outlives the removal or replacement of its file, but not a change within it."""
+        """A handle stays valid if its file is removed or replaced, but not if changed in place."""
         with suppress(OSError):
             now = _stamp(self.path)
             if now != self._stamp and now[:2] == self._stamp[:2]:
@@ -177,7 +189,7 @@ def _discard_abandoned() -> None:
 
 
 class _File:
-    """What datasets hold. When the last has gone, the file is closed under the lock."""
+    """The owner of a `_Reader`. When no dataset refers to it, the reader is closed."""
 
     def __init__(self, path: Path, checksum: int | None = None) -> None:
         self._reader = _Reader(path, checksum)

@@ -37,7 +37,7 @@ def save_dataset(
 @contextmanager
 def writing(path: Path, mode: str = "w") -> Iterator["Writer"]:
     """A new file, or with the mode "a" one to add to."""
-    with _calling():
+    with _library_call():
         handle = Handle(path.absolute(), mode)
     try:
         yield Writer(handle)
@@ -46,13 +46,13 @@ def writing(path: Path, mode: str = "w") -> Iterator["Writer"]:
             handle.close()
         handle.require_written()
         raise
-    with _calling():
+    with _library_call():
         handle.close()
     append_checksum(path)
 
 
 @contextmanager
-def _calling() -> Iterator[None]:
+def _library_call() -> Iterator[None]:
     with LOCK:
         try:
             yield
@@ -61,14 +61,14 @@ def _calling() -> Iterator[None]:
             raise OSError(f"{error}; is the disk full?") from None
 
 
-class Target:
+class OutputVariable:
     """A variable in a file that is being written."""
 
     def __init__(self, handle: Handle, array: Any) -> None:
         self._handle, self._array = handle, array
 
     def __setitem__(self, key: Any, values: np.ndarray) -> None:
-        with _calling():
+        with _library_call():
             self._array[key] = values
         self._handle.require_written()
 
@@ -94,7 +94,7 @@ class Writer:
             for name, item in small.variables.items()
             if _is_numbers(item, "fiub")
         }
-        with _calling():
+        with _library_call():
             small.dump_to_store(self._handle.store(group), encoding=encoding)
         for name, item in large.items():
             chunks = _chunks(item.sizes)
@@ -113,25 +113,27 @@ class Writer:
         chunks: Sequence[int] | None = None,
         group: str = "/",
         compress: bool = False,
-    ) -> Target:
+    ) -> OutputVariable:
         """An empty variable, to be filled in parts."""
         empty = np.broadcast_to(np.zeros((), dtype), tuple(sizes.values()))
         encoding = _encoding(chunks or _chunks(sizes), compress)
-        with _calling():
+        with _library_call():
             store, like = self._handle.store(group), xr.Variable(sizes, empty, attrs, encoding)
             store.set_dimensions({name: like})
             array, _ = store.prepare_variable(name, like)
             self._handle.limit_cache(group, name)
-        return Target(self._handle, array)
+        return OutputVariable(self._handle, array)
 
     def dataset(self) -> xr.Dataset:
         """What has been written so far, to be read while more is added."""
-        with _calling():
+        with _library_call():
             return lazy_dataset(_Written(self._handle), "/")
 
 
 class _Written:
-    reading = staticmethod(_calling)
+    """Lets `lazy_dataset` read a file that is still being written."""
+
+    reading = staticmethod(_library_call)
 
     def __init__(self, handle: Handle) -> None:
         self._header = variables, _ = handle.store().load()

@@ -1,4 +1,4 @@
-"""Telling the user about a reading that may not be what they meant."""
+"""Warnings about the user's input. The command line loads this, so it imports little."""
 
 import warnings
 

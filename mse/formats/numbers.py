@@ -80,30 +80,30 @@ def _is_flat(text: str) -> bool:
 def _decimal_mark(
     readings: dict[Cell, dict[str, float]], place: Callable[[Cell], str], separator: str | None
 ) -> str:
-    proofs: dict[str, Cell] = {}
-    doubtful = None
+    unambiguous: dict[str, Cell] = {}
+    ambiguous = None
     for cell, values in readings.items():
         if not values:
             raise InputError(f"{place(cell)}: {shown(cell)} is not a number")
         if len(values) == 1:
-            proofs.setdefault(next(iter(values)), cell)
+            unambiguous.setdefault(next(iter(values)), cell)
         elif abs(values["."] - values[","]) > 0:
             usual = "," if separator == ";" else "."
-            if doubtful is None and usual not in str(cell):
-                doubtful = cell
-    if len(proofs) == 2:
+            if ambiguous is None and usual not in str(cell):
+                ambiguous = cell
+    if len(unambiguous) == 2:
         names = {".": "point", ",": "comma"}
-        (first_mark, first), (second_mark, second) = proofs.items()
+        (first_mark, first), (second_mark, second) = unambiguous.items()
         raise InputError(
             f"{place(second)}: {shown(second)} has a decimal {names[second_mark]}, "
             f"but {shown(first)} ({place(first)}) has a decimal {names[first_mark]}"
         )
-    if proofs:
-        return next(iter(proofs))
-    if doubtful is not None:
-        small, large = sorted(readings[doubtful].values(), key=abs)
+    if unambiguous:
+        return next(iter(unambiguous))
+    if ambiguous is not None:
+        small, large = sorted(readings[ambiguous].values(), key=abs)
         raise InputError(
-            f"{place(doubtful)}: {shown(doubtful)} could be {small:g} or {large:g}; save the "
+            f"{place(ambiguous)}: {shown(ambiguous)} could be {small:g} or {large:g}; save the "
             "file with commas between cells, decimal points and no thousands separators"
         )
     return "," if separator == ";" else "."

@@ -17,8 +17,8 @@ _UNITS = "the option `units` (--units on the command line), as in"
 _NEGLIGIBLE = 0.02
 
 
-class _Factors(NamedTuple):
-    """How far apart two series may be: in half of all years, in each of the last three, in one."""
+class _Tolerances(NamedTuple):
+    """The largest ratio of two series: in the median year, in all the last three, in any one."""
 
     usual: float
     recent: float
@@ -26,7 +26,11 @@ class _Factors(NamedTuple):
 
 
 # Real sums of products are up to 15% out in a year, and state-space assessments' catches 55%.
-_SUMS, _IMPLIED, _WEIGHTS = _Factors(1.1, 1.25, 1.5), _Factors(1.25, 1.5, 3), _Factors(5, 5, 50)
+_SUMS, _IMPLIED, _WEIGHTS = (
+    _Tolerances(1.1, 1.25, 1.5),
+    _Tolerances(1.25, 1.5, 3),
+    _Tolerances(5, 5, 50),
+)
 
 
 def stock_concerns(stock: xr.Dataset) -> list[Concern]:
@@ -39,7 +43,7 @@ def stock_concerns(stock: xr.Dataset) -> list[Concern]:
 
 
 def unit_concerns(stock: xr.Dataset, converted: bool) -> list[Concern]:
-    """What reading may have got wrong: a mismatch after a conversion, or by a factor of 1000."""
+    """Mismatches that suggest wrong units: after a conversion, or by a factor of 1000."""
     if not {"age", "year"} <= stock.sizes.keys():
         return []
     slots = _Slots(stock)
@@ -49,7 +53,7 @@ def unit_concerns(stock: xr.Dataset, converted: bool) -> list[Concern]:
 
 
 class _Slots:
-    """As plain arrays by year, iteration and all other dimensions."""
+    """A stock's slots as plain arrays by year, iteration and all other dimensions."""
 
     def __init__(self, stock: xr.Dataset) -> None:
         self._variables, self.years = stock.variables, labels_of(stock, "year")
@@ -71,8 +75,8 @@ class _Slots:
     def mass(self, numbers: Floats, weight: str) -> Floats:
         return self.total(np.where(numbers == 0, 0.0, numbers * self[weight]))
 
-    def gap(self, found: Floats, stated: Floats, most: _Factors) -> str | None:
-        """In words, where `found` is too far from `stated`."""
+    def gap(self, found: Floats, stated: Floats, most: _Tolerances) -> str | None:
+        """A description of the years in which `found` is too far from `stated`, if any."""
         size = np.maximum(found, stated)
         known = np.isfinite(size)
         if not (found[known].any() and stated[known].any()):
@@ -121,8 +125,8 @@ def _sums_of_products(slots: _Slots) -> Concern | None:
 def _weights(slots: _Slots) -> Concern | None:
     if not slots.has("catch_n", "catch_wt", "stock_wt"):
         return None
-    masses = (slots.mass(slots["catch_n"], weight) for weight in ("stock_wt", "catch_wt"))
-    if not (gap := slots.gap(next(masses), next(masses), _WEIGHTS)):
+    in_stock, in_catch = (slots.mass(slots["catch_n"], wt) for wt in ("stock_wt", "catch_wt"))
+    if not (gap := slots.gap(in_stock, in_catch, _WEIGHTS)):
         return None
     return Concern(
         "weights",

@@ -18,7 +18,7 @@ _TOO_LARGE = f"a whole number may be at most {_LARGEST_INTEGER:,}"
 _LONG_NAME = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MOST_LEVELS}}}"""
 )
-_HABITS = {
+_HINTS = {
     r'"[^"]*\\': "; write a path with / in place of \\",
     r"[“”‘’]": '; use straight quotes, "',
     r"= *\d{1,3},\d{3}\b": "; write thousands as 50_000 or 50000",
@@ -80,5 +80,5 @@ def _line_of(error: Exception, text: str) -> str:
     line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
     if not line or len(line) > _LONGEST_QUOTED_LINE or not line.isprintable():
         return ""
-    hints = (hint for pattern, hint in _HABITS.items() if re.search(pattern, line))
+    hints = (hint for pattern, hint in _HINTS.items() if re.search(pattern, line))
     return f", in `{line}`{next(hints, '')}"

@@ -1,4 +1,4 @@
-"""Putting xarray objects together from finished parts.
+"""Fast constructors for xarray objects whose parts are already aligned.
 
 xarray's constructors align and copy indexes, which takes longer than a year of the engine. The
 shortcuts here are the only use of its internals, and tests compare them with the constructors.
@@ -47,16 +47,16 @@ def _parts(
                 raise ValueError(
                     f"{name or 'an array'} has {size} values along {dim}, not {expected}"
                 )
-    coordinates = {dim: _twin(axis.variable) for dim, axis in axes.items()}
+    coordinates = {dim: _shallow_copy(axis.variable) for dim, axis in axes.items()}
     return coordinates, {dim: axis.index for dim, axis in axes.items()}, sizes
 
 
-def _twin(item: xr.Variable, data: Any = None) -> xr.Variable:
+def _shallow_copy(item: xr.Variable, data: Any = None) -> xr.Variable:
     """A shallow copy with attributes of its own."""
-    twin = object.__new__(type(item))
-    twin._dims, twin._data = item._dims, item._data if data is None else data
-    twin._attrs, twin._encoding = dict(item._attrs) if item._attrs else None, None
-    return twin
+    copy = object.__new__(type(item))
+    copy._dims, copy._data = item._dims, item._data if data is None else data
+    copy._attrs, copy._encoding = dict(item._attrs) if item._attrs else None, None
+    return copy
 
 
 def array_of(
@@ -70,7 +70,7 @@ def dataset_of(
     variables: Mapping[str, xr.Variable], attrs: Mapping[Any, Any], labels: Mapping[str, ArrayLike]
 ) -> xr.Dataset:
     coordinates, indexes, sizes = _parts(variables, labels)
-    contents = {**{name: _twin(item) for name, item in variables.items()}, **coordinates}
+    contents = {**{name: _shallow_copy(item) for name, item in variables.items()}, **coordinates}
     return xr.Dataset._construct_direct(contents, set(coordinates), sizes, dict(attrs), indexes)
 
 
@@ -78,12 +78,14 @@ def read_only_view(item: Any) -> Any:
     def locked(inner: xr.Variable) -> xr.Variable:
         values = np.asarray(inner.data).view()
         values.flags.writeable = False
-        return _twin(inner, values)
+        return _shallow_copy(inner, values)
 
     if isinstance(item, xr.DataArray):
         return item._replace(locked(item.variable), dict(item._coords), indexes=dict(item._indexes))
     coordinates = item._coord_names
-    contents = {n: _twin(v) if n in coordinates else locked(v) for n, v in item._variables.items()}
+    contents = {
+        n: _shallow_copy(v) if n in coordinates else locked(v) for n, v in item._variables.items()
+    }
     return item._replace(contents, attrs=dict(item.attrs))
 
 

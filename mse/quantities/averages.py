@@ -1,4 +1,4 @@
-"""Averages over recent years, from which both forecasts and operating models take their future.
+"""Averages over recent years, which forecasts and operating models assume for future years.
 
 A year without a catch shows no selectivity or discarding, and often no weights, so it is left out
 of those means. If none of the chosen years is left, as many of the nearest years with a catch take
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from mse.errors import InputError
 from mse.numerics.compiled import Floats
 from mse.numerics.sums import ordered_mean, ordered_sum, ratio
-from mse.quantities.labels import labelled, labels_of, plain, span
+from mse.quantities.labels import labels_of, plain, span
 from mse.quantities.stock import fbar_ages_of, require_slots
 
 Years = int | tuple[int, int]
@@ -38,12 +38,6 @@ def recent(stock: xr.Dataset, slot: str, rows: slice) -> Floats:
     """A slot in the chosen years, by [year, age, iter], whether or not it varies by them."""
     values = plain(stock.variables[slot], "year", "age", "iter")
     return values[rows] if "year" in stock.variables[slot].dims else values
-
-
-def mean_of(values: xr.DataArray, years: Years, name: str) -> xr.DataArray:
-    chosen = plain(values, "year", "age", "iter")[rows_of(values, years, name)]
-    iters = labels_of(values, "iter") if "iter" in values.dims else [1]
-    return labelled(ordered_mean(chosen), age=labels_of(values, "age"), iter=iters)
 
 
 def mean_fishing(stock: xr.Dataset, rows: slice) -> tuple[Floats, Floats]:
@@ -103,7 +97,7 @@ def mean_catches(stock: xr.Dataset, rows: slice, fished: Mask) -> dict[str, Floa
 
 
 def _mean_weight(stock: xr.Dataset, slot: str, numbers: str, rows: slice, needed: Mask) -> Floats:
-    """A weight of 0, or a blank, is no weight where no fish were caught."""
+    """The mean weight, without the zeros and blanks of years in which no fish were caught."""
 
     def weighed(years: slice) -> tuple[Floats, Mask]:
         weight = recent(stock, slot, years)

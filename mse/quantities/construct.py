@@ -12,7 +12,6 @@ from mse.quantities.assembly import index_labels
 from mse.quantities.labels import DIMENSIONS, first_cell, span
 
 _WHOLE_NUMBER_DIMENSIONS = ("age", "year", "season", "iter")
-INDEX_TIMING = ("start", "end")
 
 
 def quantity(values: ArrayLike, units: str | None = None, **axes: ArrayLike) -> xr.DataArray:

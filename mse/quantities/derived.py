@@ -80,6 +80,7 @@ def fbar(stock: xr.Dataset, ages: tuple[int, int] | None = None) -> xr.DataArray
     first, last = fbar_ages_of(stock if ages is None else with_fbar_ages(stock, ages))
     labels, harvest = labels_of(stock, "age"), slots["harvest"]
     if not labels[0] <= first <= last <= labels[-1]:
+        # Raises the usual error.
         with_fbar_ages(stock, (first, last))
     if len(harvest) > 1:
         harvest = harvest[first - labels[0] : last - labels[0] + 1]

@@ -1,4 +1,4 @@
-"""Quick looks at a quantity or a stock."""
+"""The figure of `.fl.plot()`, for a quantity or a stock."""
 
 import itertools
 import math

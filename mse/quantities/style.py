@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import xarray as xr
@@ -54,6 +54,21 @@ def panel_grid(
 def plain_text(text: object) -> str:
     """A user's text, which matplotlib would otherwise read as mathematics between dollar signs."""
     return str(text).replace("$", r"\$")
+
+
+def add_legend(
+    figure: Figure,
+    handles: Sequence[Any],
+    labels: Iterable[str],
+    place: str = "right center",
+    columns: int = 1,
+) -> None:
+    """One legend outside all the panels."""
+    blanks = ["-"] * len(handles)
+    legend = figure.legend(handles, blanks, loc=f"outside {place}", ncols=columns, frameon=False)
+    # Given directly, a label that starts with an underscore would be left out.
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
 
 
 def draw_bands(

@@ -31,8 +31,9 @@ class Cautions:
         self._names = [f"“{name}”" for name in board.source.procedures]
 
     def collapses(self) -> str:
-        """In the view as a whole, and in its worst model, even if that has no weight."""
-        shares, ends = (own[:, self._period] for own in self._outcomes[:2])
+        """The share of collapses in the view, and in its worst model even if that has no weight."""
+        shares = self._outcomes.collapsed[:, self._period]
+        ends = self._outcomes.ends_collapsed[:, self._period]
         by_model = self._collapses_in(self._view.models)
         if not by_model.any():
             return ""

@@ -1,10 +1,10 @@
-"""What the numbers say, in sentences."""
+"""The report's findings: goals met, best procedures, dominance and robustness, as sentences."""
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mse.quantities.averages import Mask
 from mse.report.cautions import Cautions
 from mse.statistics.comparisons import CLEAR, Effect, dominance, robustness
 from mse.statistics.numbers import counted, listed, with_units
@@ -33,7 +33,7 @@ class Findings:
         self._robustness = robustness(board, view.models, stock) if view.is_set else None
         self._meets = board.criteria.meets
         self._is_of_tests = view.is_set and view.group == "robustness"
-        # What goals are held against, and its error. Robustness tests must each be passed.
+        # The values compared with the goals, and their errors: for robustness tests, the worst.
         self._judged = self._scores.value, self._scores.se
         if self._is_of_tests and self._robustness:
             self._judged = self._robustness.worst, self._robustness.worst_se
@@ -41,11 +41,12 @@ class Findings:
         self._status = next((name for name in ("p_green", "risk1", "ssb") if name in key), key[0])
 
     def of_period(self, period: int) -> dict[str, Any]:
-        met = self._met(period)
-        passing = np.logical_and.reduce([np.ones(len(self._names), bool), *met.values()])
+        judged = self._judged[0][:, period]
+        met, passing = self._met(judged), self._meets_all(judged)
         cautions = Cautions(self._board, self._view, self._stock, period)
         is_reference = self._view.group == "reference"
         points = [
+            *self._robustness_tests(period, passing, cautions),
             self._close_calls(period),
             self._dominated(period),
             self._worst_case(period, passing),
@@ -63,15 +64,17 @@ class Findings:
             "best": [
                 card for n in self._criteria.key if several and (card := self._card(n, period))
             ],
-            "points": [point for point in [*self._harder_tests(period, passing), *points] if point],
+            "points": [point for point in points if point],
             "met": {name: own.tolist() for name, own in met.items()},
             "dominated": self._dominance[..., period].any(axis=1).tolist(),
         }
 
-    def _met(self, period: int) -> dict[str, NDArray[np.bool_]]:
-        """By goal and procedure."""
-        goals, column, values = self._criteria.goals, self._board.column, self._judged[0]
-        return {name: self._meets(name, values[:, period, column(name)]) for name in goals}
+    def _met(self, values: Any) -> dict[str, Mask]:
+        """For each goal, which procedures meet it. `values` are by [mp, statistic]."""
+        return {n: self._meets(n, values[:, self._board.column(n)]) for n in self._criteria.goals}
+
+    def _meets_all(self, values: Any) -> Mask:
+        return np.all([np.ones(len(values), bool), *self._met(values).values()], axis=0)
 
     def _values(self, name: str, period: int) -> Any:
         return self._scores.value[:, period, self._board.column(name)]
@@ -103,7 +106,7 @@ class Findings:
             "ties": f"Too close to call: {self._quoted(leaders[1:])}" if leaders[1:] else "",
         }
 
-    def _against_goals(self, period: int, passing: NDArray[np.bool_]) -> str:
+    def _against_goals(self, period: int, passing: Mask) -> str:
         goals = "the goal" if len(self._criteria.goals) == 1 else "all the goals"
         goals += " in every test" if self._is_of_tests else ""
         chosen = np.flatnonzero(passing)
@@ -132,24 +135,24 @@ class Findings:
         status = self._status
         if "catch" not in self._criteria.key:
             return ""
-        richest, safest = self._leaders("catch", period), self._leaders(status, period)
-        if not (richest and safest):
+        largest, safest = self._leaders("catch", period), self._leaders(status, period)
+        if not (largest and safest):
             return ""
 
         def facts(mp: int) -> str:
             catch, level = (self._shown(n, self._values(n, period)[mp]) for n in ("catch", status))
             return f"{catch} a year; {self._criteria.label(status)} {level}"
 
-        rich = richest[0]
+        top = largest[0]
         if len(self._names) == 1:
-            return f"{self._quoted(rich)} catches {facts(rich)}."
-        if rich in safest:
+            return f"{self._quoted(top)} catches {facts(top)}."
+        if top in safest:
             return (
-                f"{self._quoted(rich)} catches the most ({facts(rich)}), "
+                f"{self._quoted(top)} catches the most ({facts(top)}), "
                 "and no other is clearly better for the stock."
             )
         return (
-            f"{self._quoted(rich)} catches the most ({facts(rich)}), while "
+            f"{self._quoted(top)} catches the most ({facts(top)}), while "
             f"{self._quoted(safest[0])} is best for the stock ({facts(safest[0])})."
         )
 
@@ -184,7 +187,7 @@ class Findings:
             f"beaten on every key measure ({measures}): {listed(pairs)}."
         )
 
-    def _worst_case(self, period: int, passing: NDArray[np.bool_]) -> str:
+    def _worst_case(self, period: int, passing: Mask) -> str:
         if self._robustness is None:
             return ""
         board, status, goals = self._board, self._status, self._criteria.goals
@@ -204,33 +207,25 @@ class Findings:
         )
         if not goals or self._is_of_tests:
             return sentence
-        always = np.all([self._meets(n, worst[:, board.column(n)]) for n in goals], axis=0)
-        if not always.any():
-            return f"No procedure meets the goals in every one of the {models} models. {sentence}"
-        verb = "meets" if always.sum() == 1 else "meet"
-        who = self._quoted(np.flatnonzero(always))
-        return f"{who} {verb} the goals in every one of the {models} models. {sentence}"
+        always = np.flatnonzero(self._meets_all(worst))
+        who = self._quoted(always) if len(always) else "No procedure"
+        return f"{who} {_meet(always)} the goals in every one of the {models} models. {sentence}"
 
-    def _harder_tests(self, period: int, passing: NDArray[np.bool_]) -> list[str]:
+    def _robustness_tests(self, period: int, passing: Mask, cautions: Cautions) -> list[str]:
         """Each test is judged by itself, since a mean over tests would hide the one that fails."""
         groups, goals = self._board.source.groups, self._criteria.goals
         if "robustness" not in groups or self._view.models not in groups.values():
             return []
-        tests, cautions = (
-            groups["robustness"],
-            Cautions(self._board, self._view, self._stock, period),
-        )
+        tests = groups["robustness"]
         if self._view.group == "robustness":
             return [cautions.misses(tests, ~passing, _TEST)] if self._view.is_set else []
         found = robustness(self._board, tests, self._stock)
         worst, column = found.worst[:, period], self._board.column
         if goals and passing.any():
-            meets = [self._meets(name, worst[:, column(name)]) for name in goals]
-            still = np.flatnonzero(np.all([passing, *meets], axis=0))
+            still = np.flatnonzero(passing & self._meets_all(worst))
             verdict = f"No procedure that meets the goals here meets them in every {_TEST}."
             if len(still):
-                verb = "meet" if len(still) > 1 else "meets"
-                verdict = f"{self._quoted(still)} also {verb} the goals in every {_TEST}."
+                verdict = f"{self._quoted(still)} also {_meet(still)} the goals in every {_TEST}."
             verdict = f"{verdict} {cautions.misses(tests, passing, _TEST)}".strip()
         else:
             status, models = column(self._status), self._board.source.models
@@ -255,3 +250,7 @@ class Findings:
             f"Of all the uncertainties tested, “{factor}” matters most: on average "
             f"it moves {self._criteria.label(self._status)} by {size}."
         )
+
+
+def _meet(procedures: Any) -> str:
+    return "meet" if len(procedures) > 1 else "meets"

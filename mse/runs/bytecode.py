@@ -1,7 +1,7 @@
-"""What a function takes from outside itself, read from its compiled code.
+"""The globals, imports, calls and file paths that a function uses, read from its bytecode.
 
 The source may be missing, or edited since it was imported. Only a few instructions are followed;
-after any other, values count as unknown, which can cost a resumed run but never hides a read.
+after any other the values are unknown, which may prevent resuming but never hides an input.
 """
 
 import builtins
@@ -38,13 +38,13 @@ _OPERANDS = {"FORMAT_SIMPLE": 1, "CONVERT_VALUE": 1, "FORMAT_WITH_SPEC": 2}
 
 @dataclass(frozen=True)
 class Operand:
-    """A value that is known already, or an argument of the function, or neither."""
+    """An entry on the interpreter's stack: a known `value`, an `argument`, or neither."""
 
     name: str = "a computed name"
     value: Any = UNKNOWN
     argument: int | None = None
     attributes: tuple[str, ...] = ()
-    """Those that are read from it in turn."""
+    """The attributes read from it, such as `('a', 'b')` for `x.a.b`."""
 
 
 @dataclass(frozen=True)
@@ -61,11 +61,12 @@ class Uses:
         self.values: list[Operand] = []
         self.calls: list[Call] = []
         self.paths: list[Operand] = []
-        """Those whose own methods are used to read them."""
+        """Paths that are read by a method, as in `path.read_text()`."""
         self.unseen: list[str] = []
         self._globals = function.__globals__
         code = function.__code__
-        names = {n: Operand(n, argument=i) for i, n in enumerate(_parameters(code))}
+        parameters = code.co_varnames[: code.co_argcount]
+        names = {name: Operand(name, argument=at) for at, name in enumerate(parameters)}
         for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):
                 names[name] = Operand(name, cell.cell_contents)
@@ -207,7 +208,7 @@ class Uses:
 
 
 def _within(folder: Operand, names: list[Operand]) -> Operand:
-    """The folder stands for whatever is inside it."""
+    """`folder / names` is digested as the whole folder, unless the names lead out of it."""
     known = [Path(name.value) for name in names if _is_text(name)]
     leaves = any(name.is_absolute() or ".." in name.parts for name in known)
     return Operand() if leaves else replace(folder, name=f"{folder.name} / …")
@@ -217,16 +218,12 @@ def _is_text(operand: Operand) -> bool:
     return isinstance(operand.value, str | Path) and not operand.attributes
 
 
-def _parameters(code: CodeType) -> tuple[str, ...]:
-    return code.co_varnames[: code.co_argcount]
-
-
 def _inner_code(code: CodeType) -> list[CodeType]:
     return [constant for constant in code.co_consts if isinstance(constant, CodeType)]
 
 
 def _stored_names(code: CodeType) -> Iterator[str]:
-    """Each name as often as it is given a value."""
+    """The name of a variable for each assignment to it."""
     for instruction in dis.get_instructions(code):
         if instruction.opname.startswith(("STORE_FAST", "STORE_DEREF")):
             name = instruction.argval

@@ -1,4 +1,4 @@
-"""The shape of an experiment file, checked first so that messages can speak of the file."""
+"""Checks of an experiment file's tables, made first so that messages use the file's terms."""
 
 from typing import Any
 

@@ -1,6 +1,7 @@
-"""Digests that change whenever anything that a unit's results depend on does.
+"""A digest of all that a component's results depend on: parameters, files, code and libraries.
 
-Whatever cannot be seen into is named, and results that depend on it are never reused.
+A run resumes from stored units only if the digests match. An input that cannot be digested, such
+as the clock or a file with a computed name, is listed as "unseen" and prevents reuse.
 """
 
 import copyreg
@@ -32,20 +33,20 @@ from mse.runs import sources
 from mse.runs.bytecode import READER_NAMES, UNKNOWN, Call, Operand, Uses
 from mse.runs.sources import Files, Unseen, digest_of
 
-# The parts of the standard library that take nothing from outside the program, but by `_READERS`.
-_SELF_CONTAINED = re.compile(
+# Standard modules whose results depend only on their arguments, apart from `_READERS`.
+_PURE_MODULES = re.compile(
     r"_?(abc|array|base64|bisect|builtins|calendar|c?math|collections|contextlib|copy|copyreg|csv"
     r"|dataclasses|datetime|decimal|enum|fractions|functools|genericpath|hashlib|heapq|io|itertools"
     r"|json|logging|ntpath|numbers|operator|pathlib|posixpath|pprint|re|statistics|string|struct"
     r"|textwrap|tomllib|traceback|types|typing|unicodedata|warnings|zlib)"
 )
-_HARMLESS = {"sleep", "fspath", "allocate_lock", "Random", "PathLike"}
+_PURE_NAMES = {"sleep", "fspath", "allocate_lock", "Random", "PathLike"}
 _READERS = re.compile(
     r"(open|read|load)(_\w+)?|load(txt|mat)|genfromtxt|from(file|regex)|memmap|\w*File(IO)?"
     r"|Dataset|listdir|scandir|walk|stat|exists|isfile|isdir|getsize|getmtime"
     r"|(mm|hb_|im)read|readsav|netcdf_file|HDFStore"
 )
-_OUTSIDE = {"eval", "exec", "globals", "__import__", "input", "expandvars"}
+_IMPURE_NAMES = {"eval", "exec", "globals", "__import__", "input", "expandvars"}
 _GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random)
 _WITHOUT_EFFECT = (
     *(logging.Logger, logging.LoggerAdapter, logging.Handler),
@@ -58,26 +59,22 @@ _ABOUT_THE_SOURCE = re.compile(r"__(doc|module|qualname|firstlineno|annotate\w*|
 _UFUNCS = ("numpy", "scipy.special", "scipy.special._ufuncs")
 _CHANGING = "may differ from one run to the next"
 
-# What each function with a cache, and each library, was when this process first met it.
-_first_met: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
+# The digest of each cached function and each library when this process first examined it.
+_first_digests: weakref.WeakKeyDictionary[Any, str] = weakref.WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
 class Fingerprint:
     digest: str
     unseen: tuple[str, ...]
-    """Why an equal digest would not prove equal results."""
+    """The inputs that could not be digested, in words. If there are any, nothing is reused."""
     runs_foreign_code: bool
-    """Whether it uses a program or a library that is known only by its files."""
+    """Whether it uses a program or library whose files are digested but whose code is not read."""
     files: frozenset[Path]
 
 
-def fingerprint(value: Any) -> str:
-    """A digest of the parameters in `value`, the files they name, and the code behind them."""
-    return examine(value, Files()).digest
-
-
 def examine(value: Any, files: Files) -> Fingerprint:
+    """A digest of the parameters in `value`, the files they name, and the code behind them."""
     walk, before = _Walk(files), len(files.asked)
     parts = [walk.visit(value, "it"), walk.files_in_attributes(), sorted(walk.libraries.items())]
     digest = digest_of([sources.framework_digest(), parts])
@@ -100,7 +97,7 @@ def users_modules(value: Any) -> list[ModuleType]:
 
 
 class _Walk:
-    """Follows a value into users' code: methods, the helpers they call and the globals they read.
+    """Digests a value and users' code behind it: methods, the helpers they call, their globals.
 
     Compiled code is compared, not the file, so a new comment or a changed number of iterations
     in the same script keeps what is stored. Libraries are known by their versions.
@@ -119,13 +116,13 @@ class _Walk:
         self._opened_arguments: dict[Any, set[int]] = {}
 
     def visit(self, value: Any, name: str, called: bool = False) -> Any:
-        """`name` says where the value is used. The caller checks the arguments if `called`."""
+        """The digest of `value`. `name` is for messages; if `called`, `_call` checks its paths."""
         if value is None or type(value) in (bool, float, complex, bytes):
             return repr(value)
         if type(value) is int:
             return hex(value)
         if id(value) not in self._seen:
-            # Within itself, a value is known by its depth.
+            # In a reference cycle, the value's depth stands in for its digest.
             self._seen[id(value)] = value, self._depth
             self._depth += 1
             try:
@@ -182,24 +179,23 @@ class _Walk:
             plain = not value.dtype.hasobject and value.dtype.kind != "U"
             content = hashlib.sha256(value.tobytes()).hexdigest() if plain else value.tolist()
             return str(value.dtype), value.shape, content if plain else self.visit(content, name)
-        if callable(value) or isinstance(value, _DESCRIPTORS):
-            parts = self._wrapper(value, name)
-            if parts is not None:
-                return parts
+        is_wrapper = callable(value) or isinstance(value, _DESCRIPTORS)
+        if is_wrapper and (parts := self._wrapper(value, name)) is not None:
+            return parts
         return self._object(value, name)
 
     def _is_library(self, module: str | None) -> bool:
-        """As opposed to a user's script, notebook or package. Notes a library's version."""
+        """False for a user's script, notebook or package. Also records a library's digest."""
         package = (module or "").partition(".")[0]
         if package in sources.framework_packages() or _is_standard(package):
             return True
         if package not in self.libraries and package not in self._users_packages:
-            if sources.is_known_by_version(package):
+            if package in sources.KNOWN_BY_VERSION:
                 self.libraries[package] = sources.library_digest(package)
             elif sources.distribution_of(package):
                 digest = self.libraries[package] = sources.library_digest(package)
                 self.runs_foreign_code = True
-                if _first_met.setdefault(sys.modules[package], digest) != digest:
+                if _first_digests.setdefault(sys.modules[package], digest) != digest:
                     self.unseen.append(f"the package {package} has changed since it was imported")
             else:
                 self._users_packages.add(package)
@@ -209,15 +205,15 @@ class _Walk:
 
     def _library_name(self, module: str, name: str) -> str:
         package = module.partition(".")[0]
-        is_outside = name in _OUTSIDE or not (
-            _SELF_CONTAINED.fullmatch(package) or name in _HARMLESS or _READERS.fullmatch(name)
+        is_impure = name in _IMPURE_NAMES or not (
+            _PURE_MODULES.fullmatch(package) or name in _PURE_NAMES or _READERS.fullmatch(name)
         )
-        if _is_standard(package) and is_outside:
+        if _is_standard(package) and is_impure:
             raise Unseen(_CHANGING)
         return f"{module}:{name}"
 
     def _module(self, module: ModuleType) -> Any:
-        """One that is passed around whole, as to `getattr`."""
+        """A module used as a value, as in `getattr(module, name)`, so any member may be read."""
         if self._is_library(module.__name__):
             if module is np.random:
                 raise Unseen(_CHANGING)
@@ -235,7 +231,9 @@ class _Walk:
             if issubclass(kind, Component):
                 # A user may have replaced a method.
                 for name, member in members:
-                    if isinstance(member, FunctionType) and not self._is_library(_home(member)):
+                    if isinstance(member, FunctionType) and not self._is_library(
+                        _module_of(member)
+                    ):
                         parts += [name, self._member(kind, member, f"{kind.__name__}.{name}")]
                 parts += self._bases(kind)
             return parts
@@ -248,16 +246,16 @@ class _Walk:
             if _is_bookkeeping(name, member):
                 continue
             if name in checks:
-                parts += [name, self._for_building(member, kind)]
+                parts += [name, self._setup_code(member, kind)]
             else:
                 parts += [name, self._member(kind, member, f"{kind.__name__}.{name}")]
         if issubclass(kind, pydantic.BaseModel):
             fields: list[Any] = [*kind.model_fields.values(), *kind.__private_attributes__.values()]
-            parts.append(self._for_building([(f.default, f.default_factory) for f in fields], kind))
+            parts.append(self._setup_code([(f.default, f.default_factory) for f in fields], kind))
         return parts
 
-    def _for_building(self, value: Any, kind: type) -> Any:
-        """A validator or default. What it read has gone into the parameters, and is seen there."""
+    def _setup_code(self, value: Any, kind: type) -> Any:
+        """A validator or default. Its inputs are not followed: they end up in the parameters."""
         aside = _Walk(None)
         aside.modules, aside._seen = self.modules, {**self._seen}
         return aside.visit(value, kind.__name__)
@@ -266,7 +264,7 @@ class _Walk:
         return [self.visit(base, kind.__name__, called=True) for base in kind.__bases__]
 
     def _member(self, kind: type, member: Any, name: str) -> Any:
-        function = getattr(member, "fget", None) or getattr(member, "func", member)
+        function = _getter(member)
         is_method = isinstance(member, FunctionType | property | functools.cached_property)
         if is_method and isinstance(function, FunctionType) and id(function) not in self._seen:
             self._seen[id(function)] = function, name
@@ -276,9 +274,9 @@ class _Walk:
     def _function(self, function: FunctionType, name: str, owner: type | None = None) -> Any:
         code = function.__code__
         attributes = {n: value for n, value in vars(function).items() if not n.startswith("__")}
-        if self._is_library(home := _home(function)):
-            parts: list[Any] = [self._library_name(home, function.__name__), code.co_qualname]
-            if function.__module__ == home and "<locals>" not in function.__qualname__:
+        if self._is_library(module := _module_of(function)):
+            parts: list[Any] = [self._library_name(module, function.__name__), code.co_qualname]
+            if function.__module__ == module and "<locals>" not in function.__qualname__:
                 return parts
             if "registry" in attributes:
                 return parts, self.visit(attributes["registry"], name)
@@ -341,7 +339,7 @@ class _Walk:
     def _opened(self, path: Operand, place: str) -> Any:
         value = path.value
         for attribute in path.attributes:
-            # A property would choose the file only when it is asked.
+            # A property may give another path each time.
             is_computed = hasattr(inspect.getattr_static(value, attribute, None), "fget")
             is_held = not (is_computed or isinstance(value, Path))
             value = getattr(value, attribute, UNKNOWN) if is_held else UNKNOWN
@@ -362,14 +360,14 @@ class _Walk:
             self.runs_foreign_code = True
             scripts = state.get("files", ())
             state["command"] = digest_of(self._files.of_command(map(str, command), scripts))
-        if _asks_what_was_given(kind):
+        if _reads_fields_set(kind):
             parts.append(sorted(model.model_fields_set))
         state = {**self._attributes(model), **state, **(model.__pydantic_extra__ or {})}
         state |= model.__pydantic_private__ or {}
         return parts, [[n, self.visit(v, f"{kind.__name__}.{n}")] for n, v in state.items()]
 
     def _attributes(self, item: Any) -> dict[str, Any]:
-        """Those in its dictionary and slots, without values that it has only cached."""
+        """An object's attributes, from `__dict__` and slots, without its cached properties."""
         kind = type(item)
         self._instances.append(item)
         found = dict(getattr(item, "__dict__", {}))
@@ -394,18 +392,13 @@ class _Walk:
         # The source is the path that the data were read from, as it was spelt.
         attrs = {key: value for key, value in data.attrs.items() if key != "source"}
         parts = [
-            [
-                repr(key),
-                repr(item.dims),
-                self.visit(item.values, name),
-                self.visit(item.attrs, name),
-            ]
-            for key, item in variables.items()
+            [repr(key), repr(v.dims), self.visit(v.values, name), self.visit(v.attrs, name)]
+            for key, v in variables.items()
         ]
         return repr(own), self.visit(attrs, name), parts
 
     def _wrapper(self, value: Any, name: str) -> Any:
-        """What stands for a function, or None for any other object."""
+        """The parts of a method, property, ufunc or other wrapped function; None for the rest."""
         if isinstance(value, property):
             return self.visit([value.fget, value.fset], name)
         if isinstance(value, staticmethod | classmethod):
@@ -431,15 +424,15 @@ class _Walk:
         return None
 
     def _cached(self, function: Any, name: str) -> Any:
-        """Its cache may hold answers from before a change in what it reads."""
+        """A `functools.cache` function, whose cache may predate a change in its inputs."""
         digest = self.visit(function.__wrapped__, name, called=True)
         if not self._is_library(function.__module__) and self._files:
             alone = _Walk(self._files)
             alone._seen[id(function)] = function, "itself"
             now = alone.visit(function.__wrapped__, name, called=True)
             if not function.cache_info().currsize:
-                _first_met[function] = now
-            elif _first_met.get(function) != now or self._path_arguments(function):
+                _first_digests[function] = now
+            elif _first_digests.get(function) != now or self._path_arguments(function):
                 raise Unseen("has cached answers, which may be old; call its cache_clear() first")
         return digest
 
@@ -447,14 +440,14 @@ class _Walk:
         dispatcher = getattr(value, "_dispatcher", value)
         if not hasattr(dispatcher, "py_func"):
             return None
-        if not self._is_library(_home(dispatcher.py_func)) and not is_current(dispatcher):
+        if not self._is_library(_module_of(dispatcher.py_func)) and not is_current(dispatcher):
             raise Unseen("was compiled earlier, perhaps with other values of its globals")
         fixed = [] if getattr(dispatcher, "_can_compile", True) else dispatcher.signatures
         options = repr([dispatcher.targetoptions, dispatcher.locals, fixed])
         return options, self.visit(dispatcher.py_func, name)
 
     def _object(self, value: Any, name: str) -> Any:
-        """What pickle would keep of it, and for a user's class also what that may leave out."""
+        """Any other object: its pickled state and, for a user's class, all its attributes."""
         kind = type(value)
         parts = [self.visit(kind, name, called=True)]
         if not self._is_library(kind.__module__):
@@ -474,7 +467,7 @@ class _Walk:
             # Only `rvs` uses a distribution's generator, and a spline keeps unset work space.
             idle = "_data" if "_eval_args" in state[2] else "_random_state"
             state[2] = {key: part for key, part in state[2].items() if key != idle}
-        # The first part only builds the object again.
+        # The first item is the constructor, whose name is enough.
         builder = getattr(state[0], "__qualname__", None)
         return parts, builder, self.visit(state[1:], name)
 
@@ -483,30 +476,30 @@ _CACHED: Any = type(functools.cache(len))
 _DESCRIPTORS = (property, classmethod, functools.cached_property)
 
 
+def _getter(member: Any) -> Any:
+    """The function behind a property or cached property; any other member as it is."""
+    return getattr(member, "fget", None) or getattr(member, "func", member)
+
+
 def _key(value: Any) -> str | None:
     return repr(value) if type(value) in (str, int, float, bool) else None
 
 
 def _exporter(function: Any) -> str | None:
-    """The module of a ufunc, which does not say so itself."""
+    """The module that exports a ufunc, which has no `__module__`."""
     held = {name: getattr(sys.modules.get(name), function.__name__, None) for name in _UFUNCS}
     return next((name for name, item in held.items() if item is function), None)
 
 
-def _home(function: FunctionType) -> str:
-    """The module of its code, whatever name a decorator has given it."""
+def _module_of(function: FunctionType) -> str:
+    """Unlike `__module__`, this is not changed by `functools.wraps`."""
     return str(function.__globals__.get("__name__"))
-
-
-@functools.cache
-def _standard_folder() -> Path:
-    return Path(os.__file__).parent
 
 
 def _is_standard(package: str) -> bool:
     """A user's file may have the name of a standard module, and hide it."""
     file = getattr(sys.modules.get(package), "__file__", None) or ""
-    is_loose = file.endswith(".py") and _standard_folder() not in Path(file).parents
+    is_loose = file.endswith(".py") and Path(os.__file__).parent not in Path(file).parents
     return package in sys.stdlib_module_names and not is_loose
 
 
@@ -536,14 +529,14 @@ def _validators(kind: type) -> set[str]:
     return {*found.field_validators, *found.model_validators} if found else set()
 
 
-def _asks_what_was_given(kind: type) -> bool:
-    """Whether it may act otherwise on a default that is spelt out."""
+def _reads_fields_set(kind: type) -> bool:
+    """Whether it uses `model_fields_set`, so that an explicit default may change its results."""
     bases = [base for base in kind.__mro__ if base not in Component.__mro__]
     checks = _validators(kind)
+    # Listed first, since touching a member can make pydantic build the class and add others.
     members = [item for base in bases for name, item in vars(base).items() if name not in checks]
-    functions = [getattr(m, "fget", None) or getattr(m, "func", m) for m in members]
     return any(
         "model_fields_set" in names_in(function.__code__)
-        for function in functions
+        for function in map(_getter, members)
         if isinstance(function, FunctionType)
     )

@@ -1,4 +1,4 @@
-"""What the results say about the experiment itself."""
+"""The coordinates and attributes of the results, which describe the experiment."""
 
 import json
 from collections.abc import Iterable
@@ -91,7 +91,7 @@ def _axis_label(values: xr.DataArray) -> str:
 
 
 def criteria_as_text(experiment: "Experiment") -> str:
-    """What the results must hold for `criteria_of`."""
+    """The experiment's statistics, periods, goals and limit as JSON, which `criteria_of` reads."""
     statistics = {
         name: {field: getattr(item, field) for field in Statistic.model_fields}
         | {"description": definition_of(item) or name}

@@ -34,11 +34,11 @@ class _Level(NamedTuple):
 
 
 class Grid(Component):
-    """Stands in an experiment for an operating model or procedure at each combination of levels.
+    """An operating model or procedure at each combination of the levels of some factors.
 
     A factor is a parameter with a list of values, or a name with named levels, each of which
     changes any parameters. For models, names that start with `observation` or `implementation`
-    reach those. A level's `weight` multiplies the model's. A level with the `group` "robustness"
+    change those. A level's `weight` multiplies the model's. A level with the `group` "robustness"
     is not crossed with the others: it is tried once, at the first level of every other factor.
 
     >>> errors = {"precise": {}, "noisy": {"observation.index_cv": 0.5, "weight": 0.5}}
@@ -148,7 +148,7 @@ class Grid(Component):
         if self.only is not None:
             known = {own[0].factor: {v.name: v for v in own} for own in factors.values()}
             with located("only"):
-                cells = [_listed(wanted, known) for wanted in self.only]
+                cells = [_cell_from(wanted, known) for wanted in self.only]
             yield from ((", ".join(level.words for level in cell), cell) for cell in cells)
             return
         crossed = []
@@ -181,7 +181,7 @@ def _shown(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else " ".join(str(value).split())
 
 
-def _listed(wanted: dict[str, Any], known: dict[str, dict[str, _Level]]) -> tuple[_Level, ...]:
+def _cell_from(wanted: dict[str, Any], known: dict[str, dict[str, _Level]]) -> tuple[_Level, ...]:
     """`known` has each factor's levels by name."""
     chosen: dict[str, _Level] = {}
     for path, value in wanted.items():

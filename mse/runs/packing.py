@@ -1,4 +1,4 @@
-"""Components as bytes that a worker can open without the user's files."""
+"""Pickling components so that a worker can load them without the user's source files."""
 
 import pickle
 import threading

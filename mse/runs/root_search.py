@@ -1,4 +1,4 @@
-"""A search for where a simulated statistic crosses a target, in as few simulations as can be."""
+"""A search for where a simulated statistic crosses a target, by bisection and secant steps."""
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -59,7 +59,7 @@ def crossing(
         if (found := attempt(value)) is not None:
             return found
         bad, good = (bad, value) if tried[value] >= 0 else (value, good)
-        # A straight line is trusted for as long as it halves the miss.
+        # Secant steps go on for as long as each halves the error.
         halved = bisect or abs(tried[value]) < before / 2
         bisect = not (halved and np.isfinite(tried[good] - tried[bad]))
     return good

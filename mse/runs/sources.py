@@ -1,4 +1,4 @@
-"""Digests of files and installed packages, whatever their place and their line ends."""
+"""Digests of files and installed packages, independent of their location and line endings."""
 
 import hashlib
 import json
@@ -24,11 +24,11 @@ _NOT_TEXT = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _SET_BY_THE_SHELL = {"_", "PWD", "OLDPWD", "SHLVL", "PATH"}
 _NUMERICAL = ("numpy", "scipy", "numba", "llvmlite", "xarray", "pandas")
 # Large, and never edited in place, so their versions say enough.
-_KNOWN_BY_VERSION = {*_NUMERICAL, "pydantic", "pydantic_core", "dask", "matplotlib", "rich"}
+KNOWN_BY_VERSION = {*_NUMERICAL, "pydantic", "pydantic_core", "dask", "matplotlib", "rich"}
 
 
 class Unseen(Exception):
-    """The message says why something cannot be compared with what an earlier run had."""
+    """An input cannot be digested, so cannot be compared with an earlier run's."""
 
 
 def digest_of(data: Any) -> str:
@@ -41,11 +41,11 @@ class Files:
     def __init__(self, out: Path | None = None) -> None:
         self._out = out and out.resolve()
         self.asked: list[Path] = []
-        """Each file as often as its digest was needed."""
+        """A log of the files whose digests were asked for, with repeats."""
         self._read: dict[Path, tuple[tuple[int, int] | None, str]] = {}
 
     def digest(self, path: Path) -> Any:
-        """Its last name and its content, which for a folder is that of all the files within."""
+        """A file's name and content digest; for a folder, those of all the files within."""
         path = Path(os.path.abspath(user_path(path)))  # noqa: PTH100
         if path.is_dir():
             return [(p.relative_to(path).as_posix(), self._file(p)) for p in self._within(path)]
@@ -55,7 +55,7 @@ class Files:
         return [path for path, (stamp, _) in self._read.items() if _stamp(path) != stamp]
 
     def of_command(self, command: Iterable[str], scripts: Iterable[Path]) -> list[Any]:
-        """The files and environment variables that a command and its scripts name, and so on."""
+        """The files and environment variables that a command and its scripts name, recursively."""
         found: dict[Path, Any] = {}
         variables: dict[str, str] = {}
 
@@ -187,21 +187,13 @@ def require_framework_as_imported() -> None:
 
 def numerical_versions() -> list[Any]:
     """Of Python and the libraries that every run computes with."""
-    return [sys.version_info[:2], *(_loaded_version(name) for name in _NUMERICAL)]
-
-
-def _loaded_version(package: str) -> str:
-    return str(__import__(package).__version__)
-
-
-def is_known_by_version(package: str) -> bool:
-    return package in _KNOWN_BY_VERSION
+    return [sys.version_info[:2], *(__import__(name).__version__ for name in _NUMERICAL)]
 
 
 def distribution_of(package: str) -> metadata.Distribution | None:
     """The library that a package belongs to, or None if it may be the user's own work.
 
-    That is so if it was not installed from an index, or if it builds on FishMSE.
+    A package counts as the user's if it was not installed from an index, or depends on FishMSE.
     """
     module = sys.modules.get(package)
     place = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", [])), None)
@@ -228,7 +220,7 @@ def _installed_in(folder: Path, stamp: Any) -> dict[str, metadata.Distribution]:
 def library_digest(package: str) -> str:
     """Of its version, its Python source, and the versions of what it requires."""
     module = sys.modules[package]
-    if is_known_by_version(package):
+    if package in KNOWN_BY_VERSION:
         return str(getattr(module, "__version__", None) or metadata.version(package))
     distribution: Any = distribution_of(package)
     places = [Path(place) for place in getattr(module, "__path__", [])]

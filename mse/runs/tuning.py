@@ -24,7 +24,7 @@ _USUAL_TOLERANCE = 0.005
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """What `Experiment.tune` found. Print it for an account."""
+    """What `Experiment.tune` found. Print it for a summary."""
 
     value: float
     procedure: Any
@@ -34,10 +34,10 @@ class Tuning:
     """The Monte Carlo standard error of `achieved`."""
     trials: pd.DataFrame
     """Each `value` tried, in order, with what it `achieved` and the `se`."""
-    _account: str
+    _summary: str
 
     def __repr__(self) -> str:
-        return self._account
+        return self._summary
 
 
 def tune(

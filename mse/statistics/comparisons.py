@@ -12,7 +12,7 @@ from mse.statistics.scores import Scoreboard, Scores
 from mse.statistics.statistic import sign_of
 
 CLEAR = 2.0
-"""A difference of more than so many standard errors is not put down to chance."""
+"""A difference of more than this many standard errors counts as significant."""
 
 
 class Robustness(NamedTuple):

@@ -3,16 +3,13 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from mse.errors import InputError, located, unknown_name
 from mse.statistics.catalogue import BUILT_IN, KEY
 from mse.statistics.periods import Period, as_period, usual_periods
 from mse.statistics.source import Source
 from mse.statistics.statistic import Statistic, StoredStatistic, sign_of
-
-if TYPE_CHECKING:
-    pass
 
 STORED_PREFIX = "statistic_"
 MOST_CRITERIA = 1000
@@ -35,7 +32,7 @@ class Criteria:
     main: list[str]
     """Those, and the others that a short table shows."""
     are_new: bool = False
-    """Whether the statistics were just given, so that a mistake in one can still be mended."""
+    """True if the caller gave the statistics; mistakes in stored ones are not refused."""
 
     def label(self, name: str) -> str:
         return self.statistics[name].label or name

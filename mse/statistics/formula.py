@@ -18,7 +18,7 @@ _MOST_NESTED_CHANGES = 10
 
 
 class Term(NamedTuple):
-    """A variable of the results, with a label if it is by fleet or age, so many years earlier."""
+    """A variable of the results, perhaps at one fleet or age (`label`), `lag` years earlier."""
 
     name: str
     label: str | int | None = None

@@ -1,4 +1,4 @@
-"""Numbers and lists in words."""
+"""Statistics' values, counts and lists as the report writes them."""
 
 import math
 from collections.abc import Sequence

@@ -31,7 +31,7 @@ class Outcomes(NamedTuple):
 def outcomes_of(
     source: Source, criteria: Criteria, models: list[int], stock: int
 ) -> tuple[Outcomes, list[Outcomes]]:
-    """For a set, and for each of its models. Medians and gaps use the charts' iterations."""
+    """For a set, and for each of its models. Medians and gaps use the first iterations only."""
     names = [
         name
         for name, item in criteria.statistics.items()
@@ -84,9 +84,8 @@ def _gaps(block: Block, criteria: Criteria) -> Floats:
     for column, (name, statistic) in enumerate(criteria.statistics.items()):
         if statistic.formula and name in (*criteria.main, *_ALSO_SKEWED):
             for row, years in enumerate(criteria.periods.values()):
-                missing = np.isnan(
-                    np.atleast_2d(block.evaluate(statistic.formula, years[block.om]))
-                )
+                values = block.evaluate(statistic.formula, years[block.om])
+                missing = np.isnan(np.atleast_2d(values))
                 gaps[row, column] = (missing & ~missing.all(axis=0)).mean()
     return gaps
 

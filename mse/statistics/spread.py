@@ -95,7 +95,7 @@ class Sample:
 def scattered(count: int, most: int) -> NDArray[np.intp]:
     """Positions of up to `most` of `count` things, the same ones for every procedure.
 
-    Steps of the golden ratio fall in with no pattern of years or models, as equal steps could.
+    The steps follow the golden ratio, since equal ones could alias with years or models.
     """
     if count <= most:
         return np.arange(count)

@@ -64,7 +64,7 @@ class Statistic(Component):
 
 
 class StoredStatistic(Statistic):
-    """Stands in for a user's subclass, whose values were stored with the results."""
+    """A placeholder for a user's subclass, whose values were stored with the results."""
 
     def measure(self, period: xr.Dataset) -> xr.DataArray:
         raise NotImplementedError

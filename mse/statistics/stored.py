@@ -1,9 +1,9 @@
-"""Keeping the values of users' own subclasses with the results, since their code cannot be kept."""
+"""Storing the values of subclasses of `Statistic` with the results, which cannot hold code."""
 
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,9 +13,6 @@ from mse.statistics.criteria import STORED_PREFIX, Criteria, criteria_of
 from mse.statistics.source import Source
 from mse.statistics.statistic import Statistic
 from mse.statistics.values import values_by_iteration
-
-if TYPE_CHECKING:
-    pass
 
 
 def with_own_statistics(data: xr.Dataset, statistics: Mapping[str, Statistic]) -> xr.Dataset:

@@ -50,11 +50,11 @@ def dominated(board: Scoreboard, by_model: bool) -> pd.DataFrame:
         if board.criteria.statistics[name].better is None:
             raise InputError(f"statistic {name!r} does not say whether higher or lower is better")
     source, periods = board.source, list(board.criteria.periods)
+    names = source.procedures
     rows = [
-        (*lead.values(), source.procedures[mp], source.stocks[stock], periods[period], rival)
+        (*lead.values(), names[mp], source.stocks[stock], periods[period], names[rival])
         for lead, stock, scores in _views(board, by_model)
-        for mp, other, period in np.argwhere(comparisons.dominance(board, scores))
-        for rival in [source.procedures[other]]
+        for mp, rival, period in np.argwhere(comparisons.dominance(board, scores))
     ]
     columns = ["om" if by_model else "group", "mp", "stock", "period", "dominated_by"]
     table = pd.DataFrame(rows, columns=columns)

@@ -1,4 +1,4 @@
-"""The choices of model that a reader has: each weighted set, and each model alone."""
+"""The views in reports and plots: each weighted set of models, and each model alone."""
 
 from dataclasses import dataclass
 

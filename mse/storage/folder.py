@@ -1,4 +1,4 @@
-"""A run's folder: one run at a time, and no finished results lost."""
+"""Guards on a run's folder: its lock, finished results that would be lost, and disk space."""
 
 import errno
 import inspect

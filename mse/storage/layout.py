@@ -22,7 +22,7 @@ class PieceHeader(TypedDict):
 
 @dataclass(frozen=True)
 class Piece:
-    """One unit's tracking, whose values are read only when their turn comes."""
+    """One unit's tracking, whose values are read on demand."""
 
     om: str
     mp: str
@@ -100,17 +100,15 @@ class Layout:
             columns, count = slice(piece.iters.start - 1, stop), stop + 1 - piece.iters.start
             where = {"om": indexes["om"].get_loc(piece.om), "mp": indexes["mp"].get_loc(piece.mp)}
             rows = {d: indexes[d].get_indexer(own) for d, own in piece.header["labels"].items()}
+            complete = {d for d in rows if np.array_equal(rows[d], range(sizes[d]))}
             arrays = piece.read()
             for name, (dims, _) in self._variables.items():
                 inner = [dim for dim in dims[:-1] if dim not in where]
                 shape = (*(sizes[dim] for dim in inner), count)
                 values = arrays[name][..., :count] if name in arrays else None
-                if values is None or not all(
-                    np.array_equal(rows[d], range(sizes[d])) for d in inner
-                ):
-                    padded = np.full(
-                        shape, 0 if name.startswith(FLAG_PREFIX) else np.nan, _dtype(name)
-                    )
+                if values is None or not complete.issuperset(inner):
+                    absent = 0 if name.startswith(FLAG_PREFIX) else np.nan
+                    padded = np.full(shape, absent, _dtype(name))
                     if values is not None:
                         padded[np.ix_(*(rows[dim] for dim in inner))] = values
                     values = padded

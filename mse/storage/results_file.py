@@ -5,9 +5,8 @@ from pathlib import Path
 import xarray as xr
 
 from mse.errors import InputError, located
-from mse.formats.netcdf_access import open_dataset
+from mse.formats.netcdf_access import open_dataset, require_readable
 from mse.formats.paths import user_path
-from mse.formats.versions import require_readable
 
 FORMAT_VERSION = 1
 RESULTS_FILE = "results.nc"
@@ -23,13 +22,12 @@ def open_results_file(path: str | Path) -> xr.Dataset:
         hint = "; the run is unfinished, so run it again to resume" if unfinished else ""
         raise InputError(f"{path}: no such file{hint}")
     data = open_dataset(path)
-    version = data.attrs.get("format_version")
-    if not str(version).isdigit() or not {"om", "mp", "year", "iter"} <= set(data.dims):
-        data.close()
-        raise InputError(f"{path}: not the results of an experiment")
+    version = str(data.attrs.get("format_version"))
     try:
         with located(str(path)):
-            require_readable(int(str(version)), FORMAT_VERSION)
+            if not version.isdigit() or not {"om", "mp", "year", "iter"} <= set(data.dims):
+                raise InputError("not the results of an experiment")
+            require_readable(int(version), FORMAT_VERSION)
     except InputError:
         data.close()
         raise

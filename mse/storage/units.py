@@ -1,4 +1,4 @@
-"""Where finished units wait until all are done: in memory, or in a run's folder."""
+"""Storage of finished units until they are joined: in memory, or in a run's folder."""
 
 import json
 import re
@@ -9,6 +9,7 @@ import zipfile
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +45,7 @@ class MemoryStore:
 
     def pieces(self) -> list[Piece]:
         return [
-            Piece(*pair, iters, header_of(tracking), lambda tracking=tracking: _arrays(tracking))  # type: ignore[misc]
+            Piece(*pair, iters, header_of(tracking), partial(_arrays, tracking))
             for pair, blocks in self._trackings.items()
             for iters, tracking in blocks.items()
         ]
@@ -95,12 +96,12 @@ class FolderStore:
             self._files[key][unit.iters] = path
         header = np.frombuffer(json.dumps(header_of(tracking)).encode(), np.uint8)
         arrays = {f"variable {name}": values for name, values in _arrays(tracking).items()}
-        with replacing(path) as partial, partial.open("wb") as file:
+        with replacing(path) as temporary, temporary.open("wb") as file:
             np.savez(file, header=header, **arrays)  # type: ignore[arg-type]
 
     def pieces(self) -> list[Piece]:
         return [
-            Piece(*pair, iters, _read_header(path), lambda path=path: _read_arrays(path))  # type: ignore[misc]
+            Piece(*pair, iters, _read_header(path), partial(_read_arrays, path))
             for pair, key in self._keys.items()
             for iters, path in self._files[key].items()
         ]

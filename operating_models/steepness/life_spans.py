@@ -1,4 +1,4 @@
-"""The Monte Carlo's fish: how long each lives, and the natural mortality it meets."""
+"""Simulated life spans: each fish's last age, and the natural mortality it experienced."""
 
 from typing import NamedTuple
 
@@ -43,9 +43,9 @@ def simulate_lives(
     for row, group in enumerate(random.iters.tolist()):
         generator = random.generator("life spans", group, year=0)
         # The uniforms come first, so that every scenario has the same ones.
-        luck = generator.random((fish, max_age + 1))
-        m = generator.gamma(nu, mean_m / nu, luck.shape)
-        dies = luck > np.exp(-m)
+        uniforms = generator.random((fish, max_age + 1))
+        m = generator.gamma(nu, mean_m / nu, uniforms.shape)
+        dies = uniforms > np.exp(-m)
         dies[:, max_age] = True
         lives.last_age[row] = dies.argmax(axis=1)
         lives.summed_m[row] = m.cumsum(axis=1)[np.arange(fish), lives.last_age[row]]

@@ -13,7 +13,7 @@ from scipy.special import gammaincinv, gammaln
 
 from mse.numerics.compiled import Floats
 from mse.quantities.colours import COLOURS
-from mse.quantities.style import new_figure, plain_text, shade_band
+from mse.quantities.style import add_legend, new_figure, plain_text, shade_band
 from operating_models.steepness.distribution import distribution
 from operating_models.steepness.equations import REPLACEMENT
 
@@ -128,6 +128,5 @@ def _finished(
     title = data.attrs["title"]
     figure.suptitle(plain_text(f"{title}: {subject}" if title else subject))
     columns = 2 if figure.get_figwidth() < 8 else 4
-    labels = [plain_text(name) for name in names]
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
+    add_legend(figure, handles, map(plain_text, names), "lower center", columns)
     return figure

@@ -6,9 +6,8 @@ import xarray as xr
 
 from mse.components.parameters import resolved
 from mse.errors import InputError, located, unknown_name
-from mse.formats.netcdf_access import load_dataset
+from mse.formats.netcdf_access import load_dataset, require_readable
 from mse.formats.toml import read_toml
-from mse.formats.versions import require_readable
 from mse.limits import MOST_ITERATIONS, require_count
 from mse.runs.experiment_file import beside, built
 from operating_models.steepness.results import (

@@ -8,8 +8,7 @@ import xarray as xr
 
 from mse.components.parameters import resolved
 from mse.errors import InputError, located
-from mse.formats.netcdf_access import load_dataset
-from mse.formats.versions import require_readable
+from mse.formats.netcdf_access import load_dataset, require_readable
 from operating_models.stock_synthesis.dynamics.agreement import (
     COMPARED,
     agreement_of,

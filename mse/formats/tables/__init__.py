@@ -1,5 +1,5 @@
 """CSV files and Excel workbooks, in long or wide form."""
 
-from mse.formats.tables.series import read_series
+from mse.formats.tables.files import read_series
 
 __all__ = ["read_series"]

@@ -87,7 +87,7 @@ def _holds_numbers(table: Table, position: int) -> bool:
 
 
 def _leave_out(table: Table, position: int) -> None:
-    """Notes, blank columns and the row numbers of R and pandas go without a word."""
+    """Notes, blank columns and the row numbers of R and pandas are dropped without a warning."""
     if not _holds_numbers(table, position):
         return
     heading = table.headings[position]

@@ -34,8 +34,8 @@ def contents_of(tables: Sequence[Table], part: Part) -> Contents:
             contents.add(slot, Found(slot_values(slot, quantity), quantity.table.source))
         if quantity.plus_age is not None:
             contents.plus_group = True
-    for table in filter(_is_about, tables):
-        _describe(contents, table)
+    for table in filter(_is_metadata, tables):
+        _read_metadata(contents, table)
     return contents
 
 
@@ -47,7 +47,7 @@ def sorted_quantities(
     for table in filter(_is_of_timings, tables):
         timings |= _timings(table)
     slots, indices, found = [], {}, []
-    for table in (t for t in tables if not _is_of_timings(t) and not _is_about(t)):
+    for table in (t for t in tables if not _is_of_timings(t) and not _is_metadata(t)):
         quantities = [(_slot(quantity), quantity) for quantity in quantities_in(table)]
         found += [quantity.values for _, quantity in quantities]
         require_dense(_spanned(found), [*(t for t in tables if t is not table), table])
@@ -184,11 +184,11 @@ def _timings(table: Table) -> Timings:
     return timings
 
 
-def _is_about(table: Table) -> bool:
+def _is_metadata(table: Table) -> bool:
     return "plus_group" in map(role_of, table.headings)
 
 
-def _describe(contents: Contents, table: Table) -> None:
+def _read_metadata(contents: Contents, table: Table) -> None:
     """Take the stock's name, Fbar ages and plus group from a table of one row."""
     row = dict(zip(map(key, table.headings), table.rows[0], strict=True))
     place = table.place(table.lines[0])

@@ -50,7 +50,7 @@ def _yearly(layout: Layout, factor: str) -> Floats:
 
 
 class _Discards:
-    """`Asel2` and `bodywt` are of all the fish met; the engine needs those that die or land."""
+    """`Asel2` and `bodywt` are of all selected fish; the engine needs the dead and the landed."""
 
     def __init__(self, layout: Layout, m: Floats, f: Floats, areas: np.ndarray) -> None:
         self.layout, self.areas = layout, areas
@@ -60,23 +60,23 @@ class _Discards:
         self.year = np.unique(layout.rows_of("dead_nums").numbers("yr"))[-1:].astype(np.int64)
 
     def gear(
-        self, met: dict[str, Floats], survive: np.ndarray, dead: Floats, landed: Floats
+        self, selected: dict[str, Floats], survive: np.ndarray, dead: Floats, landed: Floats
     ) -> dict[str, Floats]:
         survive = survive[:, None, None]
-        met_n, dead_n, kept_n = map(self._once, ("sel_nums", "dead_nums", "sel*ret_nums"))
-        met_wt = ratio(self._once("sel*wt"), met_n)
-        selectivity = met["selectivity"]
+        selected_n, dead_n, kept_n = map(self._once, ("sel_nums", "dead_nums", "sel*ret_nums"))
+        selected_wt = ratio(self._once("sel*wt"), selected_n)
+        selectivity = selected["selectivity"]
         if survive.any():
-            steady, yearly = selectivity * ratio(dead_n, met_n, 1.0), self._dead_selectivity()
+            steady, yearly = selectivity * ratio(dead_n, selected_n, 1.0), self._dead_selectivity()
             selectivity = np.where(survive, np.where(np.isnan(yearly), steady, yearly), selectivity)
-        dead_wt = met["catch_wt"] * ratio(self._once("dead*wt"), dead_n * met_wt, 1.0)
-        kept_wt = met["catch_wt"] * ratio(self._once("sel*ret*wt"), kept_n * met_wt, 1.0)
+        dead_wt = selected["catch_wt"] * ratio(self._once("dead*wt"), dead_n * selected_wt, 1.0)
+        kept_wt = selected["catch_wt"] * ratio(self._once("sel*ret*wt"), kept_n * selected_wt, 1.0)
         kept = np.minimum(ratio(kept_n, dead_n, 1.0), 1) * np.ones_like(selectivity)
         caught = self._caught(selectivity)
         scaled_dead_wt = self._scaled(dead_wt, caught, dead, "dead")
         return {
             "selectivity": selectivity,
-            "catch_wt": np.where(survive, scaled_dead_wt, met["catch_wt"]),
+            "catch_wt": np.where(survive, scaled_dead_wt, selected["catch_wt"]),
             "landed_fraction": kept,
             "landings_wt": self._scaled(kept_wt, caught * kept, landed, "landed"),
         }

@@ -40,13 +40,13 @@ class Layout:
         self.at_age = report.table("NUMBERS_AT_AGE", "Area").where("beg/mid", "B")
         self.by_age = report.table("AGE_SELEX", "Factor", r"\S+[ \t]+(?:\d+|NA)[ \t]+\d")
 
-        lived = self.series.where("era", "TIME", "FORE")
+        simulated = self.series.where("era", "TIME", "FORE")
         history = self.series.where("era", "TIME").numbers("yr")
         if not len(history) or not len(self.at_age):
             raise InputError("TIME_SERIES or NUMBERS_AT_AGE is empty; the file may be truncated")
         self.end_year = int(history.max())
-        self.years = np.unique(lived.numbers("yr")).astype(np.int64)
-        self.areas = np.unique(lived.numbers("area")).astype(np.int64)
+        self.years = np.unique(simulated.numbers("yr")).astype(np.int64)
+        self.areas = np.unique(simulated.numbers("area")).astype(np.int64)
         self.morphs = np.unique(self.at_age.numbers("morph")).astype(np.int64)
         self.ages = np.array([int(age) for age in self.at_age.age_columns])
         self.pope = any(column.startswith("hrate:") for column in self.series.columns)
@@ -73,7 +73,7 @@ class Layout:
                 f"Each year of this model lasts {12 * self.year_length:g} months; ages, years "
                 "and rates are in that unit."
             )
-        spawning = lived.numbers("seas")[np.isfinite(lived.numbers("spawnbio"))]
+        spawning = simulated.numbers("seas")[np.isfinite(simulated.numbers("spawnbio"))]
         stated = numbers_after("Spawn_seas", self.definitions)
         self.spawning_season = int(stated[0] if stated else spawning[0])
         offset = numbers_after(r"Spawn_timing_in_season|spawntiming[^:\n]*", self.definitions)

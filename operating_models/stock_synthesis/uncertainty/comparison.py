@@ -1,4 +1,4 @@
-"""Kinds of uncertainty side by side."""
+"""A figure that compares Hessian, bootstrap and MCMC uncertainty."""
 
 from collections.abc import Mapping
 from itertools import cycle

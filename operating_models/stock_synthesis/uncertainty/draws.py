@@ -159,17 +159,16 @@ def _forecast(fit: xr.Dataset, draws: xr.Dataset) -> dict[str, xr.DataArray]:
 
 def _final_numbers(fit: xr.Dataset, replayed: Floats, drawn: Floats | None) -> Floats:
     """The drawn numbers of each sex, shared among its morphs as the replayed ones are."""
-    result = replayed.copy()
-    sexes = fit["sex"].values
-    for at, sex in enumerate(dict.fromkeys(sexes) if drawn is not None else ()):
-        assert drawn is not None
+    result, sexes = replayed.copy(), fit["sex"].values
+    if drawn is None:
+        return result
+    for at, sex in enumerate(dict.fromkeys(sexes)):
         own, total = replayed[:, sexes == sex], drawn[:, at, None]
         # SS3's numbers include the fish that settle on 1 January, which the engine adds itself.
         settling = fit.sel(morph=sexes == sex, year=fit["year"][-1])
         starts = settling["settlement_season"].values == 1
-        total = np.where(
-            np.isin(fit["age"], settling["settlement_age"][starts])[:, None], np.nan, total
-        )
+        settles = np.isin(fit["age"], settling["settlement_age"][starts])
+        total = np.where(settles[:, None], np.nan, total)
         scaled = own * ratio(total, own.sum(axis=1, keepdims=True))
         result[:, sexes == sex] = np.where(np.isnan(total), own, scaled)
     return result

@@ -92,9 +92,8 @@ def _covariance(path: Path, wanted: list[str]) -> tuple[pd.Series, Floats]:
     is_sd = (table.texts("par?-j") == "Std") & (first >= 0) & (values > 0)
     pairs = (first >= 0) & (second >= 0)
     correlation = np.where(np.eye(len(wanted)), 1.0, np.nan)
-    correlation[first[pairs], second[pairs]] = correlation[second[pairs], first[pairs]] = values[
-        pairs
-    ]
+    rows, columns = first[pairs], second[pairs]
+    correlation[rows, columns] = correlation[columns, rows] = values[pairs]
     # A control file may ask for the same quantity twice.
     kept, once = np.unique(first[is_sd], return_index=True)
     correlation = correlation[np.ix_(kept, kept)]

@@ -78,15 +78,11 @@ def read_ss3_mcmc(
             _require_agreement(point, tolerance)
             require_room(point, len(draws))
             numbers = _numbers(place, point, draws.index)
-            own = (
-                "curve and numbers"
-                if numbers is not None
-                else "curve (posterior_vectors.sso is missing)"
-            )
+            own = "(posterior_vectors.sso is missing)" if numbers is None else "and numbers"
             lacking = (
-                f"MCMC: {len(draws)} draws, each with its own recruits, {own}. The posterior files "
-                "lack selectivity, biology and each fleet's F by season, whose patterns are those "
-                f"of {point.attrs['source']}."
+                f"MCMC: {len(draws)} draws, each with its own recruits, curve {own}. The posterior "
+                "files lack selectivity, biology and each fleet's F by season, whose patterns are "
+                f"those of {point.attrs['source']}."
             )
             result = with_draws(with_notes(point, lacking), draws, numbers)
     if faulty:

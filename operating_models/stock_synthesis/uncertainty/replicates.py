@@ -1,4 +1,4 @@
-"""Whole fits as the replicates of one."""
+"""Joining several fits of one model along a `replicate` dimension."""
 
 from collections.abc import Mapping
 

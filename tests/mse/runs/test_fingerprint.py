@@ -12,8 +12,13 @@ import mse
 from management_procedures import ConstantF, ProgramAssessment
 from mse.components.describe import describe
 from mse.runs import sources
-from mse.runs.fingerprint import examine, fingerprint
+from mse.runs.fingerprint import examine
 from mse.runs.sources import Files
+
+
+def fingerprint(value):
+    return examine(value, Files()).digest
+
 
 IMPORTS = """
 import collections, dataclasses, datetime, enum, functools, importlib, json, logging, math, os
@@ -208,13 +213,14 @@ def test_what_cannot_be_seen_into_is_named(fresh, name):
 
 EVERY_DIGEST = """
 import importlib, os, sys
-from mse.runs.fingerprint import fingerprint
+from mse.runs.fingerprint import examine
+from mse.runs.sources import Files
 for folder in sys.argv[1:]:
     os.chdir(folder)
     sys.path.insert(0, folder)
     for name in ("mine", "helper", "nest", "nest.inner"):
         sys.modules.pop(name, None)
-    print(os.path.basename(folder), fingerprint(importlib.import_module("mine").rule))
+    print(os.path.basename(folder), examine(importlib.import_module("mine").rule, Files()).digest)
 """
 
 
