@@ -12,6 +12,7 @@ from mse.quantities.construct import quantity
 from operating_models.biology.movement import Mixing
 from operating_models.engine.equilibrium import unfished_per_recruit
 from operating_models.engine.year import Year
+from operating_models.models.age_structured.dynamics import first_dynamics
 from operating_models.models.age_structured.fleets import Fleet
 from operating_models.models.age_structured.model import AgeStructured
 from operating_models.parameters.overrides import require_in_effect
@@ -135,7 +136,7 @@ def _efforts(shift: float) -> dict[str, xr.DataArray]:
 
 
 def _unfished(model: AgeStructured) -> Year:
-    return unfished_per_recruit(model._first_rates())
+    return unfished_per_recruit(first_dynamics(model).in_year(model.years[0]))
 
 
 def _in_three_areas(one_area: AgeStructured, mixing: Any) -> AgeStructured:

@@ -63,23 +63,24 @@ class AbundanceIndex(Component):
             raise InputError("cv and additional_sd cannot both be 0")
         return self
 
-    def _expected(self, year: Year) -> Floats:
-        """By iteration, for a catchability of 1."""
-        rates, in_numbers = year.rates, self.measures == "numbers"
-        if self.fleet is None:
-            if in_numbers:
-                return ordered_sum(year.seasons[0].numbers, (0, 1, 2))
-            return getattr(year, self.measures)
-        row, lengths = rates.structure.fleets.index(self.fleet), rates.structure.season_lengths
-        # Seasons count as the fleet fished them, or if it was idle as it usually would.
-        pattern = np.ones(1)
-        for effort in (rates.effort[:, row], year.effort[:, row]):
-            pattern = ratio(effort, ordered_sum(effort * np.array(lengths)[:, None]), pattern)
-        weight, total = rates.per_fish if in_numbers else rates.catch_wt, np.zeros(1)
-        for s, (numbers, _, mortality) in enumerate(year.seasons):
-            by_fleet = kernels.catch(
-                numbers, mortality.exposure, rates.selectivity[s], weight[s],
-                rates.catchability[s], rates.fishes[s], by_age=False,
-            )  # fmt: skip
-            total = total + by_fleet[row] * pattern[s]
-        return total
+
+def expected_index(index: AbundanceIndex, year: Year) -> Floats:
+    """By iteration, for a catchability of 1."""
+    rates, in_numbers = year.rates, index.measures == "numbers"
+    if index.fleet is None:
+        if in_numbers:
+            return ordered_sum(year.seasons[0].numbers, (0, 1, 2))
+        return getattr(year, index.measures)
+    row, lengths = rates.structure.fleets.index(index.fleet), rates.structure.season_lengths
+    # Seasons count as the fleet fished them, or if it was idle as it usually would.
+    pattern = np.ones(1)
+    for effort in (rates.effort[:, row], year.effort[:, row]):
+        pattern = ratio(effort, ordered_sum(effort * np.array(lengths)[:, None]), pattern)
+    weight, total = rates.per_fish if in_numbers else rates.catch_wt, np.zeros(1)
+    for s, (numbers, _, mortality) in enumerate(year.seasons):
+        by_fleet = kernels.catch(
+            numbers, mortality.exposure, rates.selectivity[s], weight[s],
+            rates.catchability[s], rates.fishes[s], by_age=False,
+        )  # fmt: skip
+        total = total + by_fleet[row] * pattern[s]
+    return total

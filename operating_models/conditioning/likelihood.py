@@ -10,7 +10,7 @@ from mse.errors import InputError, located
 from mse.numerics.compiled import Floats
 from mse.numerics.sums import ordered_sum
 from mse.quantities.labels import span
-from operating_models.conditioning.indices import AbundanceIndex
+from operating_models.conditioning.indices import AbundanceIndex, expected_index
 from operating_models.conditioning.unknowns import Unknowns
 from operating_models.engine.year import stacked
 from operating_models.models.age_structured.history import SimulatedHistory, simulate_history
@@ -83,7 +83,7 @@ class Likelihood:
     def fitted(self, name: str, past: SimulatedHistory, x: Floats, years: Floats) -> Floats:
         """An index by [year, iter]."""
         index, scales = self.indices[name], self.unknowns.scales
-        expected = stacked([index._expected(past.years[y - self._first]) for y in years])
+        expected = stacked([expected_index(index, past.years[y - self._first]) for y in years])
         return expected * (index.q or np.exp(x[scales[name]]))
 
     def require_predicted(self, x: Floats) -> None:

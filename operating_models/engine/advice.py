@@ -22,7 +22,7 @@ FISH = {"effort": fish_at, "catch": fish_for_catch, "f": fish_for_fbar}
 
 
 def fish_to_advice(
-    advice: Advice, population: Population, simulate: Simulate, max_f: float
+    advice: Advice, max_f: float, population: Population, simulate: Simulate
 ) -> Fished:
     """Fish as advised. An iteration whose advice is NaN repeats last year's effort."""
     rates = population.rates

@@ -87,7 +87,7 @@ def _natural_mortality(year: Year) -> Floats:
 def _catches(year: Year) -> dict[str, Floats]:
     rates, slots = year.rates, {}
     total = ordered_sum(year.caught(rates.per_fish, by_age=True))
-    for name, (share, weight, typical) in rates.remembered("parts", lambda: _parts(rates)).items():
+    for name, (share, weight, typical) in rates.cached("parts", lambda: _parts(rates)).items():
         one_source = weight.shape[:3] == (1, 1, 1)
         if name == "catch":
             numbers = total

@@ -1,4 +1,4 @@
-"""The year that repeats itself for ever under constant effort and one recruit a year."""
+"""The equilibrium year under constant effort, with one recruit a year."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def per_recruit(rates: Rates, effort: Floats) -> Year:
 
 
 def unfished_per_recruit(rates: Rates) -> Year:
-    return per_recruit(rates, np.zeros((*rates.effort.shape[:2], 1)))
+    return per_recruit(rates, rates.no_effort)
 
 
 def _numbers(rates: Rates, effort: Floats) -> Floats:

@@ -1,8 +1,9 @@
-"""A population on its way through the years."""
+"""A population on 1 January, and the one driver that takes it through a year."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,14 +12,16 @@ from mse.components.information import Truth
 from mse.components.step import Step
 from mse.numerics.compiled import Floats
 from operating_models.engine.rates import Rates
-from operating_models.engine.targets import Simulate
+from operating_models.engine.targets import Fished, Simulate
 from operating_models.engine.truth import truth_of
-from operating_models.engine.year import Recruit, Simulator, State, Year, simulate_year
+from operating_models.engine.year import Recruit, Simulator, State, Year
 from operating_models.parameters.structure import Structure
 from operating_models.recruitment.curves import StockRecruit
 from operating_models.recruitment.deviances import Deviances
 
 _SLOTS_AT_AGE = 4
+Fisher = Callable[["Population", Simulate], Fished]
+"""Fishes a population's year: it may try any efforts, and returns the year that it keeps."""
 
 
 class RatesByYear(Protocol):
@@ -28,9 +31,15 @@ class RatesByYear(Protocol):
     def in_year(self, year: int) -> Rates: ...
 
 
+class FinishedYear(NamedTuple):
+    fished: Fished
+    unfished_ssb: Floats | None
+    following: "Population"
+
+
 @dataclass(frozen=True, eq=False)
 class Population:
-    """All that is needed to simulate `year`. It never changes; `after` gives the next one."""
+    """All that is needed to simulate `year`. It never changes; `advance` gives the next one."""
 
     dynamics: RatesByYear
     year: int
@@ -44,6 +53,7 @@ class Population:
     """A twin that is never fished and gets the same deviances. Its SSB is `dynamic_ssb0`."""
 
     def __deepcopy__(self, memo: object) -> "Population":
+        # Nothing here changes, so procedures can share it.
         return self
 
     @property
@@ -59,36 +69,33 @@ class Population:
     def curve(self) -> StockRecruit:
         return self.recruitment._in_year(self.year, self.dynamics.iters)
 
-    def deviance(self, step: Step) -> Floats:
-        """This year's recruitment deviance. Ask once a year: it may depend on the last."""
-        return np.atleast_1d(self.deviances.multipliers(self.year, step))
-
-    def simulator(self, deviance: Floats) -> Simulate:
-        return Simulator(self.rates, self.state, self._recruit(deviance))
-
-    def unfished_year(self, deviance: Floats) -> Year | None:
-        """This year in the life of the unfished twin, if there is one."""
-        if self.unfished is None:
-            return None
-        rates = self.rates
-        idle = np.zeros((*rates.effort.shape[:2], 1))
-        return simulate_year(rates, self.unfished, idle, self._recruit(deviance))
-
-    def after(self, year: Year, unfished: Year | None = None) -> "Population":
-        return dataclasses.replace(
-            self,
-            year=self.year + 1,
-            state=year.end,
-            last_effort=year.effort,
-            unfished=None if unfished is None else unfished.end,
-        )
-
-    def finish_year(self, year: Year, deviance: Floats) -> tuple[Truth, "Population"]:
-        """The truth of this year as it was fished, and the population of the next."""
-        twin = self.unfished_year(deviance)
-        truth = truth_of([year], self.year, self.dynamics.iters, [twin.ssb] if twin else ())
-        return truth, self.after(year, twin)
-
-    def _recruit(self, deviance: Floats) -> Recruit:
+    def recruit(self, deviance: Floats) -> Recruit:
         curve = self.curve
         return lambda ssb: curve.recruits(ssb, self.unfished_spr) * deviance
+
+    def draw_recruit(self, step: Step) -> Recruit:
+        """With this year's deviance. Call it once a year, as that may depend on the last."""
+        return self.recruit(np.atleast_1d(self.deviances.multipliers(self.year, step)))
+
+    def simulator(self, recruit: Recruit) -> Simulate:
+        return Simulator(self.rates, self.state, recruit)
+
+    def advance(self, fish: Fisher, recruit: Recruit) -> FinishedYear:
+        """One year of the stock and of its twin."""
+        return self.finish(fish(self, self.simulator(recruit)), recruit)
+
+    def finish(self, fished: Fished, recruit: Recruit) -> FinishedYear:
+        """The second half of `advance`, for stocks whose fishing is solved together."""
+        if self.unfished is None:
+            return FinishedYear(fished, None, self.after(fished.year))
+        twin = Simulator(self.rates, self.unfished, recruit)(self.rates.no_effort)
+        return FinishedYear(fished, twin.ssb, self.after(fished.year, twin.end))
+
+    def after(self, year: Year, unfished: State | None = None) -> "Population":
+        return dataclasses.replace(
+            self, year=self.year + 1, state=year.end, last_effort=year.effort, unfished=unfished
+        )
+
+    def truth(self, finished: FinishedYear) -> Truth:
+        years, unfished_ssb = [finished.fished.year], [finished.unfished_ssb]
+        return truth_of(years, self.year, self.dynamics.iters, unfished_ssb)

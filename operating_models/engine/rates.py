@@ -39,7 +39,7 @@ AXES = {
     "landed_fraction": _BY_FLEET,
     "landings_wt": _BY_FLEET,
 }
-_REMEMBERED_EFFORTS = 4
+_CACHED_EFFORTS = 4
 _DEFAULTS = {
     "m_before_spawning": 0.0,
     "f_before_spawning": 0.0,
@@ -87,6 +87,10 @@ class Rates:
         """By [season, fleet, iter]: how much of the fishing each does, even in a closed year."""
         own = self.effort * ordered_sum(self.catchability, 2)
         return own if self.usual_fishing is None else self.usual_fishing
+
+    @property
+    def no_effort(self) -> Floats:
+        return np.zeros((*self.effort.shape[:2], 1))
 
     def relative_effort(self, effort: Floats, otherwise: Floats | float = 0.0) -> Floats:
         """By iteration: `effort` over all fleets and seasons, as a multiple of the reference."""
@@ -143,18 +147,18 @@ class Rates:
                 structure.season_lengths[season],
                 structure.pope,
             )
-            if key and len(self._shared_mortality) < _REMEMBERED_EFFORTS * len(self.m):
+            if key and len(self._shared_mortality) < _CACHED_EFFORTS * len(self.m):
                 self._shared_mortality[key] = found
         return found
 
-    def remembered(self, key: Hashable, compute: Callable[[], Kept]) -> Kept:
+    def cached(self, key: Hashable, compute: Callable[[], Kept]) -> Kept:
         """Something that follows from these rates alone, which often last for many years."""
-        if key not in self._remembered:
-            self._remembered[key] = compute()
-        return self._remembered[key]
+        if key not in self._cache:
+            self._cache[key] = compute()
+        return self._cache[key]
 
     @cached_property
-    def _remembered(self) -> dict[Hashable, Any]:
+    def _cache(self) -> dict[Hashable, Any]:
         return {}
 
     @cached_property
@@ -189,10 +193,6 @@ class Dynamics:
         )
         self._latest: tuple[int, Rates] | None = None
 
-    def __deepcopy__(self, memo: Any) -> "Dynamics":
-        # Nothing here changes, so procedures can share it.
-        return self
-
     def in_year(self, year: int) -> Rates:
         latest, year = self._latest, min(year, self._last_change)
         if latest is None or latest[0] != year:
@@ -216,7 +216,7 @@ class Dynamics:
             require_consecutive(item, name)
             years = labels_of(item, "year")
         if "sex" in dims and "morph" in axes:
-            sexes = list(dict.fromkeys(self.structure.sex_of_morph))
+            sexes = list(self.structure.morphs_of_sex)
             by_sex = {("sex" if dim == "morph" else dim): at for dim, at in axes.items()}
             by_sex["sex"] = np.array(sexes)
             values = aligned(item, name, year=years, **by_sex, iter=self.iters)

@@ -48,7 +48,7 @@ class Controls:
 
         With Pope's pulses the limit is instead a take of 95% in any season.
         """
-        peak = self.rates.remembered(("peak", self.by_season, self.by_fleet), self._peak)
+        peak = self.rates.cached(("peak", self.by_season, self.by_fleet), self._peak)
         return ratio(min(max_f, _LARGEST_PULSE) if self.rates.structure.pope else max_f, peak, 1.0)
 
     def _peak(self) -> Floats:
@@ -73,10 +73,12 @@ def _reference_f(rates: Rates, lengths: Floats | float) -> Floats:
 class Fished(NamedTuple):
     year: Year
     multipliers: Floats
-    capped: Flags
+    capped: Flags = np.False_
     """By iteration: a ceiling held some control back."""
-    missed: Flags
+    missed: Flags = np.False_
     """By iteration: some target was not met."""
+    shortfall: Floats = np.zeros(1)
+    """By iteration, in a history: the largest share of a given catch that was not taken."""
 
 
 def fish_at(simulate: Simulate, controls: Controls, multipliers: Floats, ceiling: Floats) -> Fished:
@@ -120,8 +122,8 @@ def fish_for_catch(
     rates, start = controls.rates, None
     if len(ceiling) == len(rates.effort) == 1 and not rates.structure.pope:
         # One TAC in one season is Baranov's equation, so the search has only to confirm it.
-        numbers = simulate(np.zeros((*rates.effort.shape[:2], 1))).seasons[0].numbers
-        cells = rates.remembered("cells", lambda: _as_one_fleet(rates))
+        numbers = simulate(rates.no_effort).seasons[0].numbers
+        cells = rates.cached("cells", lambda: _as_one_fleet(rates))
         start = multiplier_for_catch(wanted[0], _in_rows(numbers), *cells, ceiling[0])[None]
     return fish_for(simulate, controls, catch, wanted, ceiling, start=start)
 

@@ -24,7 +24,7 @@ def truth_of(
     years: Sequence[Year],
     first_year: int,
     iters: NDArray[np.int64],
-    unfished_ssb: Sequence[Floats] = (),
+    unfished_ssb: Sequence[Floats | None] = (),
     reference: Rates | None = None,
 ) -> Truth:
     """The truth of consecutive simulated years, with the SSB of an unfished twin if given.
@@ -52,14 +52,7 @@ def _harvest(year: Year) -> Floats:
 
 
 def _catch_numbers(year: Year) -> Floats:
-    return stacked(
-        [
-            numbers * mortality.exposure * intensity[:, :, None, None] * selectivity[:, None]
-            for (numbers, intensity, mortality), selectivity in zip(
-                year.seasons, year.rates.selectivity, strict=True
-            )
-        ]
-    )
+    return stacked([year.catch_numbers(season) for season in range(len(year.seasons))])
 
 
 _CELLS = ("season", "area", "morph", "age")

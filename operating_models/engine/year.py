@@ -205,6 +205,12 @@ class Year:
             ]
         )  # fmt: skip
 
+    def catch_numbers(self, season: int) -> Floats:
+        """By [fleet, area, morph, age, iter]."""
+        numbers, intensity, mortality = self.seasons[season]
+        selectivity = self.rates.selectivity[season][:, None]
+        return numbers * mortality.exposure * intensity[:, :, None, None] * selectivity
+
     @cached_property
     def biomass(self) -> Floats:
         """Total biomass on 1 January."""

@@ -11,7 +11,8 @@ from mse.components.roles import OperatingModel
 from mse.components.step import Step
 from mse.errors import InputError, located
 from mse.quantities.labels import labelled, span
-from operating_models.mixed.stopping import FIRST, LAST, Quota, fish_together, reopening
+from operating_models.engine.targets import Fished
+from operating_models.mixed.stopping import FIRST, LAST, Quota, fish_together, reopened_fleets
 from operating_models.models.base import EngineModel
 from operating_models.parameters.shares import require_known
 
@@ -53,7 +54,7 @@ class MixedFishery(OperatingModel):
         truths = {}
         for name, model in self.species.items():
             with located(f"species.{name}"):
-                truths[name] = model.history(_own(step, name))
+                truths[name] = model.history(_step_of(step, name))
         years = {name: span(truth.stock["year"]) for name, truth in truths.items()}
         if len(set(years.values())) > 1:
             found = ", ".join(f"{name} has {covered}" for name, covered in years.items())
@@ -63,16 +64,17 @@ class MixedFishery(OperatingModel):
 
     def advance(self, advice: Any, step: Step) -> dict[str, Truth]:
         rules, quotas, truths = step.memory[""], {}, {}
-        reopened = reopening(advice, {n: step.memory[n]["population"] for n in self.species})
+        reopened = reopened_fleets(advice, {n: step.memory[n]["population"] for n in self.species})
         for name, model in self.species.items():
             with located(f"species.{name}"):
                 quotas[name] = Quota(
-                    advice[name], _own(step, name), model.max_f, [*rules], reopened[name]
+                    advice[name], _step_of(step, name), model.max_f, [*rules], reopened[name]
                 )
         effort, years, capped = fish_together(quotas, rules)
         for name, quota in quotas.items():
-            lived = quota.population.finish_year(years[name], quota.deviance)
-            truths[name], step.memory[name]["population"] = lived
+            finished = quota.population.finish(Fished(years[name], effort), quota.recruit)
+            truths[name] = quota.population.truth(finished)
+            step.memory[name]["population"] = finished.following
         outcomes = [quota.outcome(years[name], effort) for name, quota in quotas.items()]
         for flag in outcomes[0]:
             rows = np.stack([np.broadcast_to(o[flag], step.iters.shape) for o in outcomes])
@@ -95,7 +97,7 @@ class MixedFishery(OperatingModel):
         return {fleet: self.stop.get(fleet, FIRST) for fleet in fleets}
 
 
-def _own(step: Step, stock: str) -> Step:
+def _step_of(step: Step, stock: str) -> Step:
     """The step with one stock's memory and random numbers."""
     memory = step.memory.setdefault(stock, {})
     return dataclasses.replace(step, random=step.random.within(stock), memory=memory)

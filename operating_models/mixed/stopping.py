@@ -27,7 +27,7 @@ FIRST, LAST = "first quota", "last quota"
 _MET_WITHIN = 1e-7
 
 
-def reopening(
+def reopened_fleets(
     advice: Mapping[str, Advice], populations: Mapping[str, Population]
 ) -> dict[str, Any]:
     """For each stock, by its own [fleet, iter]: the idle fleets that fish it again.
@@ -71,7 +71,7 @@ class Quota:
         self, advice: Advice, step: Step, max_f: float, fleets: Sequence[str], reopened: Any
     ) -> None:
         self.population: Population = step.memory["population"]
-        self.deviance = self.population.deviance(step)
+        self.recruit = self.population.draw_recruit(step)
         rates, self._fleets = self.population.rates, len(fleets)
         self._rows = [fleets.index(name) for name in rates.structure.fleets]
         fished = rates
@@ -79,7 +79,7 @@ class Quota:
             effort = np.where(reopened, rates.with_idle_fleets.effort, rates.effort)
             fished = dataclasses.replace(rates, effort=kernel_input(effort))
         self._by_fleet, self._in_catch = Controls(fished, by_fleet=True), advice.kind == "catch"
-        self._simulate = self.population.simulator(self.deviance)
+        self._simulate = self.population.simulator(self.recruit)
 
         by_fleet = "fleet" in getattr(advice.value, "dims", ()) and advice.kind != "effort"
         controls, wanted, ceiling = targets_of(

@@ -38,7 +38,7 @@ from operating_models.engine.rates import Dynamics
 from operating_models.engine.year import State, recruits_that_spawn, stacked
 from operating_models.models.base import EngineModel
 from operating_models.parameters.structure import Structure
-from operating_models.recruitment.curves import StockRecruit
+from operating_models.recruitment.curves import StockRecruit, lag_concerns, lag_of, unfished_spr_of
 from operating_models.recruitment.deviances import Deviances, GivenDeviances
 
 _NEEDED = ("stock_n", "harvest", "m", "stock_wt", "mat", "catch_n", "catch_wt")
@@ -96,7 +96,7 @@ class AssessedStock(EngineModel):
         return self
 
     def _input_concerns(self) -> list[Concern]:
-        found = [*super()._input_concerns(), *self.recruitment._lag_concerns(self.recruitment_lag)]
+        found = [*super()._input_concerns(), *lag_concerns(self.recruitment, self.recruitment_lag)]
         if closed := self._closed_years:
             fault = (
                 f"There was no fishing in {closed}, so selectivity and the reference effort are "
@@ -115,7 +115,7 @@ class AssessedStock(EngineModel):
     @property
     def _lag(self) -> int:
         first_age = int(labels_of(self.stock, "age")[0])
-        return self.recruitment._lag_in_model(self.recruitment_lag, first_age)
+        return lag_of(self.recruitment, self.recruitment_lag, first_age)
 
     @cached_property
     def _past(self) -> xr.Dataset:
@@ -194,7 +194,7 @@ class AssessedStock(EngineModel):
             next_year(numbers, m + f, np.zeros(1), structure.plus_group)[None, None],
             past_ssb=tuple(ssb[len(ssb) - self._lag :]),
         )
-        spr = self.recruitment._unfished_spr(unfished_per_recruit(dynamics.in_year(year)).ssb)
+        spr = unfished_spr_of(self.recruitment, unfished_per_recruit(dynamics.in_year(year)).ssb)
         unfished_ssb, unfished = self._unfished(past, structure, spr, step.iters)
         last, usual = (averages.fbar_of(past, x) for x in (f, plain(reference, "age", "iter")))
         effort = (last / usual)[None, None]

@@ -3,6 +3,7 @@
 import dataclasses
 from abc import abstractmethod
 from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
 
 
 class EngineModel(OperatingModel):
-    """An age-structured stock. A subclass only has to say how it came to be where it is.
+    """An age-structured stock. A subclass supplies the history, and the engine the future.
 
     Outside the loop, `iters` is by default as many as the parameters have, and a `seed` gives
     the random numbers that it gives in an experiment.
@@ -68,12 +69,12 @@ class EngineModel(OperatingModel):
 
     def advance(self, advice: Advice, step: Step) -> Truth:
         population: Population = step.memory["population"]
-        deviance = population.deviance(step)
-        fished = fish_to_advice(advice, population, population.simulator(deviance), self.max_f)
+        fish = partial(fish_to_advice, advice, self.max_f)
+        finished = population.advance(fish, population.draw_recruit(step))
+        fished, step.memory["population"] = finished.fished, finished.following
         step.flag("f_capped", fished.capped)
         step.flag("catch_shortfall" if advice.kind == "catch" else "target_missed", fished.missed)
-        truth, step.memory["population"] = population.finish_year(fished.year, deviance)
-        return truth
+        return population.truth(finished)
 
     def hindcast(self, *, iters: int | None = None, seed: int = 1) -> xr.Dataset:
         """The historical years as a stock."""
@@ -98,7 +99,8 @@ class EngineModel(OperatingModel):
         self, fbar: ArrayLike | None = None, *, iters: int | None = None, seed: int = 1
     ) -> xr.Dataset:
         """Long-run totals, and `spr` and `ypr` per recruit, by mean F. NaN beyond `max_f`."""
-        return equilibrium_curves(self._equilibrium_alone(iters, seed), fbar)
+        step, (model,) = outside_the_loop(iters, seed, self)
+        return equilibrium_curves(self._equilibrium(model._simulate_history(step)[1]), fbar)
 
     def plot_equilibrium(
         self, *extra: str, fbar: ArrayLike | None = None, iters: int | None = None, seed: int = 1
@@ -134,9 +136,8 @@ class EngineModel(OperatingModel):
 
     def _trial_year(self, advice: Advice, step: Step) -> Truth:
         """With the curve's own recruits, so that chance is not taken for a jump."""
-        population, deviance = step.memory["population"], np.ones(1)
-        fished = fish_to_advice(advice, population, population.simulator(deviance), self.max_f)
-        return population.finish_year(fished.year, deviance)[0]
+        population, fish = step.memory["population"], partial(fish_to_advice, advice, self.max_f)
+        return population.truth(population.advance(fish, population.recruit(np.ones(1))))
 
     def _in_reference_year(self, population: Population) -> Population:
         year = population.year if self.reference_year is None else self.reference_year
@@ -144,7 +145,3 @@ class EngineModel(OperatingModel):
 
     def _equilibrium(self, population: Population) -> Equilibrium:
         return Equilibrium(self._in_reference_year(population), self.max_f, self.msy_counts)
-
-    def _equilibrium_alone(self, iters: int | None, seed: int) -> Equilibrium:
-        step, (model,) = outside_the_loop(iters, seed, self)
-        return self._equilibrium(model._simulate_history(step)[1])

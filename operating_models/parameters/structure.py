@@ -85,6 +85,11 @@ class Structure:
             "age": np.array(self.ages),
         }
 
+    @cached_property
+    def morphs_of_sex(self) -> dict[str, np.ndarray]:
+        """For each sex, a mask over the morphs."""
+        return {sex: np.array(self.sex_of_morph) == sex for sex in self.sex_of_morph}
+
     @property
     def shape(self) -> tuple[int, int, int]:
         """The lengths of [area, morph, age]."""

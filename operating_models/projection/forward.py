@@ -15,11 +15,11 @@ from mse.numerics.compiled import Floats, kernel_input
 from mse.numerics.sums import ordered_sum
 from mse.quantities.labels import labels_of, plain
 from operating_models.engine.population import Population
-from operating_models.engine.targets import Controls
+from operating_models.engine.targets import Controls, Fished, Simulate
 from operating_models.engine.truth import AnnualStockBuilder
-from operating_models.engine.year import Year
+from operating_models.engine.year import Recruit, Year
 from operating_models.projection.goals import Goal, goals_by_year, measure, reach
-from operating_models.projection.target import Target
+from operating_models.projection.target import Target, last_year_of
 
 
 def project(
@@ -34,7 +34,7 @@ def project(
     require_room(len(projected) * population.size, "the projection")
     goals = goals_by_year(targets, projected, population)
     # Cached, because an SSB target may look a year ahead and each is drawn once.
-    deviance = cache(partial(_deviance, population, step))
+    recruit = cache(partial(_draw_recruit, population, step))
     annual_stock = AnnualStockBuilder(population.dynamics.structure, projected, step.iters)
     missed = np.empty((len(projected), len(step.iters)), dtype=bool)
     referred_to = {goal.relative_to for of_year in goals.values() for goal in of_year}
@@ -50,24 +50,23 @@ def project(
         return _from_history(past.stock, of, year)
 
     for row, label in enumerate(projected):
-        following = partial(_next_year, population, deviance)
+        following = partial(_next_year, population, recruit)
         with located(str(label)):
-            year, missed[row] = _fish(
-                goals[label], population, deviance(label), following, earlier, max_f
-            )
+            fish = partial(_fish, goals[label], following, earlier, max_f)
+            finished = population.advance(fish, recruit(label))
+        year, missed[row] = finished.fished.year, finished.fished.missed
         if label in referred_to:
             kept[label] = year, following
-        twin = population.unfished_year(deviance(label))
         effort = year.rates.relative_effort(year.effort)
-        annual_stock.add(year, None if twin is None else twin.ssb, effort=effort)
-        population = population.after(year, twin)
+        annual_stock.add(year, finished.unfished_ssb, effort=effort)
+        population = finished.following
 
     return annual_stock.stock(flag_target_missed=missed)
 
 
 def _projected_years(targets: Sequence[Target], years: int | None, first: int) -> range:
     if years is None:
-        ends = [target._last_year for target in targets if target._last_year is not None]
+        ends = [end for end in map(last_year_of, targets) if end is not None]
         if not ends:
             raise InputError("give years, the number of years to project")
         years = max(max(ends) - first + 1, 1)
@@ -75,25 +74,25 @@ def _projected_years(targets: Sequence[Target], years: int | None, first: int) -
     return range(first, first + years)
 
 
-def _deviance(population: Population, step: Step, year: int) -> Floats:
-    return dataclasses.replace(population, year=year).deviance(step)
+def _draw_recruit(population: Population, step: Step, year: int) -> Recruit:
+    return dataclasses.replace(population, year=year).draw_recruit(step)
 
 
-def _next_year(population: Population, deviance: Callable[[int], Floats], year: Year) -> Year:
+def _next_year(population: Population, recruit: Callable[[int], Recruit], year: Year) -> Year:
     """The year after, fished at the same effort."""
-    return population.after(year).simulator(deviance(population.year + 1))(year.effort)
+    return population.after(year).simulator(recruit(population.year + 1))(year.effort)
 
 
 def _fish(
     goals: list[Goal],
-    population: Population,
-    deviance: Floats,
     following: Callable[[Year], Year],
     earlier: Callable[[str, int], Floats],
     max_f: float,
-) -> tuple[Year, Floats]:
-    """The year, and by iteration whether the goal that decided its effort was out of reach."""
-    rates, simulate = population.rates, population.simulator(deviance)
+    population: Population,
+    simulate: Simulate,
+) -> Fished:
+    """`missed` is whether the goal that decided an iteration's effort was out of reach."""
+    rates = population.rates
 
     def wanted(goal: Goal) -> Floats:
         amount = goal.amount.reshape(-1, goal.amount.shape[-1])
@@ -103,7 +102,8 @@ def _fish(
     by_season, by_fleet = (length > 1 for length in value.amount.shape[:2])
     fleets = rates.with_idle_fleets if by_fleet and value.of != "effort" else rates
     controls = Controls(fleets, by_season, by_fleet)
-    year, _, _, missed = reach(value.of, wanted(value), controls, simulate, following, max_f)
+    fished = reach(value.of, wanted(value), controls, simulate, following, max_f)
+    year, missed = fished.year, fished.missed
     for bound in bounds:
         limit, now = wanted(bound), ordered_sum(measure(bound.of, year, following), (0, 1))
         broken = now < limit[0] if bound.role == "minimum" else now > limit[0]
@@ -114,7 +114,7 @@ def _fish(
             held = reach(bound.of, limit, together, simulate, following, max_f)
             year = simulate(np.where(broken, held.year.effort, year.effort))
             missed = np.where(broken, held.missed, missed)
-    return year, np.asarray(missed)
+    return fished._replace(year=year, missed=missed)
 
 
 def _from_history(stock: xr.Dataset, of: str, year: int) -> Floats:

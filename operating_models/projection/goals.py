@@ -21,7 +21,7 @@ from operating_models.engine.targets import (
     fish_for_catch,
 )
 from operating_models.engine.year import Year
-from operating_models.projection.target import BY_FLEET, Target
+from operating_models.projection.target import BY_FLEET, Target, numbers_of
 
 _FALLING = ("ssb", "ssb_end", "ssb_next", "biomass_end")
 
@@ -50,8 +50,10 @@ def goals_by_year(
             units = RATE if target.of == "fbar" else BIOMASS
             is_multiple = target.relative_to is not None or target.of == "effort"
             units = FRACTION if is_multiple else units
-            for role, number in target._numbers.items():
-                years = target._years_of(number, projected)
+            for role, number in numbers_of(target).items():
+                first, last = target.years or (projected[0], projected[-1])
+                given = number["year"].values if "year" in number.dims else projected
+                years = [year for year in projected if first <= year <= last and year in given]
                 if not years:
                     raise InputError(f"it holds in none of the projected years, {span(projected)}")
                 if isinstance(target.relative_to, int) and target.relative_to >= years[0]:
@@ -113,7 +115,7 @@ def reach(
     if of == "ssb" and not (rates.structure.spawning_season or rates.f_before_spawning.any()):
         raise InputError("no fishing comes before spawning, so aim at ssb_next instead of ssb")
     # The solver needs a measure that rises from 0: the loss relative to no fishing.
-    unfished = achieved(simulate(np.zeros((*rates.effort.shape[:2], 1))))
+    unfished = achieved(simulate(rates.no_effort))
     loss, slack = np.maximum(unfished - wanted, 0.0), 1e-13 * unfished
     fished = fish_for(simulate, controls, lambda y: unfished - achieved(y), loss, ceiling, slack)
     return fished._replace(missed=fished.missed | (wanted > unfished + 1e4 * slack)[0])

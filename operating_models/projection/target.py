@@ -2,7 +2,6 @@
 
 from typing import Literal, Self
 
-import numpy as np
 import xarray as xr
 from pydantic import model_validator
 
@@ -40,33 +39,26 @@ class Target(Component):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
-        if not self._numbers:
+        numbers = numbers_of(self)
+        if not numbers:
             raise InputError("give a value, a minimum or a maximum")
-        if self.value is not None and len(self._numbers) > 1:
+        if self.value is not None and len(numbers) > 1:
             raise InputError("give either a value or bounds; a second Target can hold the other")
-        for name, number in self._numbers.items():
+        for name, number in numbers.items():
             split = name == "value" and self.of in BY_FLEET and self.relative_to is None
             allowed = ("year", "iter", "fleet", "season") if split else ("year", "iter")
             if extra := [dim for dim in number.dims if dim not in allowed]:
                 raise InputError(f"{name} varies by {extra[0]}, but only {', '.join(allowed)} may")
-        if len(self._numbers) == 2 and (self._numbers["minimum"] > self._numbers["maximum"]).any():
+        if len(numbers) == 2 and (numbers["minimum"] > numbers["maximum"]).any():
             raise InputError("minimum is above maximum")
         return self
 
-    @property
-    def _numbers(self) -> dict[str, xr.DataArray]:
-        given = {name: getattr(self, name) for name in ("value", "minimum", "maximum")}
-        return {name: xr.DataArray(item) for name, item in given.items() if item is not None}
 
-    @property
-    def _last_year(self) -> int | None:
-        ends = [n["year"].item(-1) for n in self._numbers.values() if "year" in n.dims]
-        return self.years[1] if self.years else max(ends, default=None)
+def numbers_of(target: Target) -> dict[str, xr.DataArray]:
+    given = {name: getattr(target, name) for name in ("value", "minimum", "maximum")}
+    return {name: xr.DataArray(item) for name, item in given.items() if item is not None}
 
-    def _years_of(self, number: xr.DataArray, projected: range) -> list[int]:
-        """Those of the projected years in which one of its numbers holds."""
-        first, last = self.years or (projected[0], projected[-1])
-        years = np.intersect1d(projected, np.arange(first, last + 1))
-        if "year" in number.dims:
-            years = np.intersect1d(years, number["year"].values)
-        return years.tolist()
+
+def last_year_of(target: Target) -> int | None:
+    ends = [n["year"].item(-1) for n in numbers_of(target).values() if "year" in n.dims]
+    return target.years[1] if target.years else max(ends, default=None)

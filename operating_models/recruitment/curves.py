@@ -64,21 +64,6 @@ class StockRecruit(Component):
             raise InputError("unfished_spr has no effect unless steepness has one of r0 and ssb0")
         return self
 
-    def _unfished_spr(self, of_model: Floats) -> Floats:
-        return of_model if self.unfished_spr is None else np.atleast_1d(self.unfished_spr)
-
-    def _lag_in_model(self, given: int | None, first_age: int) -> int:
-        return next(lag for lag in (given, self.recruitment_lag, first_age) if lag is not None)
-
-    def _lag_concerns(self, given: int | None) -> list[Concern]:
-        if len({given, self.recruitment_lag} - {None}) < 2:
-            return []
-        fault = (
-            f"The stock-recruit curve was fitted with a lag of {self.recruitment_lag}, but the "
-            f"model's recruitment_lag is {given}."
-        )
-        return [Concern("lag", fault, f"Fit it with lag={given}, or leave recruitment_lag out.")]
-
     def _in_year(self, year: int, iters: NDArray[np.int64], earliest: bool = False) -> Self:
         """This curve with plain arrays by iteration in place of its labelled parameters.
 
@@ -92,6 +77,24 @@ class StockRecruit(Component):
             return values_in(values, name, year=[max(year, first)], iter=iters)[0]
 
         return self._mapped(as_plain)
+
+
+def unfished_spr_of(curve: StockRecruit, of_model: Floats) -> Floats:
+    return of_model if curve.unfished_spr is None else np.atleast_1d(curve.unfished_spr)
+
+
+def lag_of(curve: StockRecruit, given: int | None, first_age: int) -> int:
+    return next(lag for lag in (given, curve.recruitment_lag, first_age) if lag is not None)
+
+
+def lag_concerns(curve: StockRecruit, given: int | None) -> list[Concern]:
+    if len({given, curve.recruitment_lag} - {None}) < 2:
+        return []
+    fault = (
+        f"The stock-recruit curve was fitted with a lag of {curve.recruitment_lag}, but the "
+        f"model's recruitment_lag is {given}."
+    )
+    return [Concern("lag", fault, f"Fit it with lag={given}, or leave recruitment_lag out.")]
 
 
 def uses_unfished_spr(curve: StockRecruit) -> bool:

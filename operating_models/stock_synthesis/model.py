@@ -1,6 +1,6 @@
 """A Stock Synthesis assessment as an operating model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -26,13 +26,13 @@ from operating_models.stock_synthesis.dynamics import future
 from operating_models.stock_synthesis.dynamics.agreement import replay_results
 from operating_models.stock_synthesis.dynamics.annual import annual_fit
 from operating_models.stock_synthesis.dynamics.benchmarks import benchmarks
-from operating_models.stock_synthesis.dynamics.history import Replay, with_iterations
+from operating_models.stock_synthesis.dynamics.history import Replay, structure_of, with_iterations
 from operating_models.stock_synthesis.dynamics.indices import (
-    Surveyed,
+    WithIndices,
     detail_with_indices,
     surveys_of,
 )
-from operating_models.stock_synthesis.dynamics.projection_start import ProjectionStart, Start
+from operating_models.stock_synthesis.dynamics.projection_start import FinalStates, ProjectionStart
 from operating_models.stock_synthesis.loading import notes_on, read_ss3, require_fit
 from operating_models.stock_synthesis.msy_check import msy_concerns
 
@@ -140,13 +140,13 @@ class StockSynthesis(EngineModel):
         reference = origin.future_dynamics(distinct + 1).in_year(origin.end_year + 1)
         truth = truth_of(replay.years, first, replay.iters, unfished_ssb, reference)
         surveys = surveys_of(origin.fit, distinct)
-        recipes = detail_with_indices(truth, surveys, replay.years, first, replay.iters)
-        detail = LazyQuantities({name: partial(_then, r, spread) for name, r in recipes.items()})
+        full = detail_with_indices(truth, surveys, replay.years, first, replay.iters)
+        detail = LazyQuantities({n: partial(lambda n: spread(full[n]), n) for n in full})
         population = origin.population(
-            origin.start(replay), positions, step.iters, self._deviances_for(step.iters)
+            origin.final_states(replay), positions, step.iters, self._deviances_for(step.iters)
         )
         surveys = surveys_of(origin.fit, origin.replicates_of(step.iters))
-        return Truth(spread(truth.stock), detail), Surveyed(**vars(population), surveys=surveys)
+        return Truth(spread(truth.stock), detail), WithIndices(**vars(population), surveys=surveys)
 
     def _in_reference_year(self, population: Population) -> Population:
         if self.reference_year is not None and self.reference_year < population.year:
@@ -157,8 +157,8 @@ class StockSynthesis(EngineModel):
     def _origin(self) -> ProjectionStart:
         fit = annual_fit(self.fit) if self.method == "annual" else self.fit
         rates = future.future_rates(fit, self.f_years, self.selectivity_years)
-        ages = self.fbar_ages or future.fished_ages(self.fit)
-        return ProjectionStart(fit, rates, ages, self.recruitment == "forecast", self.fit)
+        structure = structure_of(fit, self.fbar_ages or future.fished_ages(self.fit))
+        return ProjectionStart(fit, rates, structure, self.recruitment == "forecast", self.fit)
 
     def _input_concerns(self) -> list[Concern]:
         return [*([] if self.f_years else future.f_years_concerns(self.fit)), *self._msy_concerns]
@@ -169,7 +169,7 @@ class StockSynthesis(EngineModel):
             return []
         # An equilibrium needs no history, whose replay would make building a model slow.
         one, nothing = np.ones(1, np.int64), State(np.ones(1))
-        start = Start(nothing, nothing, np.ones(1))
+        start = FinalStates(nothing, nothing, np.ones(1))
         population = self._origin.population(start, one - 1, one, GivenDeviances())
         return msy_concerns(self.fit, self._equilibrium(population))
 
@@ -182,7 +182,3 @@ class StockSynthesis(EngineModel):
 def _spread(positions: np.ndarray, iters: np.ndarray, item: Any) -> Any:
     """From one value for each distinct replicate to one for each iteration."""
     return item.isel(iter=positions).assign_coords(iter=iters) if "iter" in item.dims else item
-
-
-def _then(recipe: Callable[[], Any], change: Callable[[Any], Any]) -> Any:
-    return change(recipe())

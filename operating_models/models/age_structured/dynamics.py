@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mse.components.parameters import Value
 from mse.components.random import RandomStreams
 from mse.errors import InputError, located
 from mse.numerics.compiled import Floats, kernel_input
@@ -18,8 +19,10 @@ from mse.quantities.units import RATE, WEIGHT
 from operating_models.biology.ogives import Ogive
 from operating_models.engine.rates import AXES, Rates
 from operating_models.models.age_structured.fleets import EffortAndCatchability
-from operating_models.parameters.shares import spread
+from operating_models.parameters.shares import require_known, spread
+from operating_models.parameters.structure import Settlement, Structure
 from operating_models.parameters.yearly import CELL, Reader, Yearly
+from operating_models.recruitment.curves import lag_of
 
 if TYPE_CHECKING:
     from operating_models.models.age_structured.model import AgeStructured
@@ -34,13 +37,54 @@ _GEAR_UNITS = {
 }
 
 
+def structure_of(model: "AgeStructured") -> Structure:
+    seasons = sorted(recruitment_shares(model, "season"))
+    return Structure(
+        ages=tuple(range(model.ages[0], model.ages[1] + 1)),
+        fbar_ages=model.fbar_ages,
+        fleets=tuple(model.fleets),
+        areas=model.areas,
+        sex_of_morph=("both",) if model.female_share is None else ("female", "male"),
+        season_lengths=model.season_lengths,
+        spawning_season=_spawning(model)[0],
+        recruitment_lag=lag_of(model.recruitment, model.recruitment_lag, model.ages[0]),
+        plus_group=model.plus_group,
+        settlements=tuple(Settlement(season - 1) for season in seasons),
+    )
+
+
+def _spawning(model: "AgeStructured") -> tuple[int, float]:
+    """The spawning season, and the fraction of it that has passed by then."""
+    starts = np.cumsum([0, *model.season_lengths[:-1]])
+    season = int(np.searchsorted(starts, model.spawning_time + 1e-12, side="right")) - 1
+    passed = (model.spawning_time - starts[season]) / model.season_lengths[season]
+    return season, min(max(passed, 0.0), 1.0)
+
+
+def recruitment_shares(model: "AgeStructured", dim: str) -> dict[Any, Value]:
+    given = getattr(model, f"recruitment_{dim}")
+    if given is None:
+        if len(model.areas) > 1 and getattr(model.movement, "kind", None) != "full":
+            raise InputError(f"recruitment_area is needed: one of {', '.join(model.areas)}")
+        given = model.areas[0]
+    shares = given if isinstance(given, dict) else {given: 1.0}
+    known = model.areas if dim == "area" else range(1, len(model.season_lengths) + 1)
+    require_known(shares, known, f"recruitment_{dim}")
+    return shares
+
+
+def first_dynamics(model: "AgeStructured") -> "ModelDynamics":
+    """Those of a model that does not vary by iteration."""
+    return ModelDynamics(model, RandomStreams(seed=1, iters=np.array([1])))
+
+
 class ModelDynamics:
-    """The rates of any year. Without `random`, growth is at its mean."""
+    """The rates of any year. `random` draws K where growth is random."""
 
     def __init__(self, model: "AgeStructured", random: RandomStreams) -> None:
-        self.structure, self.iters = model._structure(), random.iters
+        self.structure, self.iters = structure_of(model), random.iters
         self.first_year, self._spawning_time = model.years[0], model.spawning_time
-        self._before_spawning = model._spawning()[1]
+        self._before_spawning = _spawning(model)[1]
         self._random = random if model.growth and model.growth._is_random else None
         read = Reader(self.structure, self.first_year, self.iters)
         self.fleets = EffortAndCatchability(model, self.structure, read)
@@ -55,10 +99,6 @@ class ModelDynamics:
         self._latest: dict[str, tuple[Any, Any]] = {}
         self._always_open = False
         self.first_maturity = _Biology(self, self.first_year).maturity
-
-    def __deepcopy__(self, memo: Any) -> "ModelDynamics":
-        # Nothing here changes, so procedures can share it.
-        return self
 
     def without_year_noise(self) -> "ModelDynamics":
         """These dynamics with every cohort growing at the mean rate, as equilibria need."""
@@ -156,7 +196,7 @@ def _biology_of(model: "AgeStructured", read: Reader) -> dict[str, Yearly]:
     if model.female_share is not None:
         parts["female_share"] = read(model.female_share, "female_share")
     for dim in ("season", "area"):
-        for label, share in model._recruitment_shares(dim).items():
+        for label, share in recruitment_shares(model, dim).items():
             name = f"recruitment_{dim}.{label}"
             parts[name] = read(share, name)
     return parts

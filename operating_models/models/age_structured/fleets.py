@@ -2,6 +2,7 @@
 
 import copy
 import sys
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
@@ -17,6 +18,9 @@ from operating_models.biology.ogives import FractionOrOgive, NonNegativeOrOgive
 from operating_models.parameters.shares import require_known
 from operating_models.parameters.structure import Structure
 from operating_models.parameters.yearly import Reader
+
+if TYPE_CHECKING:
+    from operating_models.models.age_structured.model import AgeStructured
 
 MOST_SEASONS = 366
 Season = Annotated[int, Field(le=MOST_SEASONS)]
@@ -61,11 +65,15 @@ class Fleet(Component):
                 raise InputError("discard_mortality has no effect without retention")
         return self
 
-    def _fishes(self, year: int | None = None) -> bool:
-        """In that historical year, or in any."""
-        given: Any = self.effort if self.catch is None else self.catch
+
+def any_fishing(fleets: Iterable[Fleet], year: int | None = None) -> bool:
+    """Whether some fleet has effort or a catch in that historical year, or in any."""
+    for fleet in fleets:
+        given: Any = fleet.effort if fleet.catch is None else fleet.catch
         by_year = year is not None and "year" in getattr(given, "dims", ())
-        return bool(np.any(given.sel(year=year, method="ffill") if by_year else given))
+        if np.any(given.sel(year=year, method="ffill") if by_year else given):
+            return True
+    return False
 
 
 class Closure(Component):
@@ -105,11 +113,9 @@ class Closure(Component):
         return np.einsum("s,f,r->sfr", *masks)[..., None]
 
 
-if TYPE_CHECKING:
-    from operating_models.models.age_structured.model import AgeStructured
-
-
 class EffortAndCatchability:
+    """Each fleet's effort and catchability by year, after creep and closures."""
+
     def __init__(self, model: "AgeStructured", structure: Structure, read: Reader) -> None:
         self._first_year, self._last_year = model.years
         self._past: list[Floats] = []

@@ -1,7 +1,6 @@
 """The history of an age-structured model, driven by each fleet's effort or catch."""
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -18,26 +17,25 @@ from mse.numerics.sums import ordered_sum, ratio
 from mse.quantities.labels import aligned, span
 from mse.quantities.units import BIOMASS, NUMBERS
 from operating_models.engine.equilibrium import per_recruit, unfished_per_recruit
-from operating_models.engine.population import Population
+from operating_models.engine.population import FinishedYear, Population
 from operating_models.engine.rates import Rates
 from operating_models.engine.solver import solve_multipliers
-from operating_models.engine.targets import MET_WITHIN, Controls, Simulate
-from operating_models.engine.year import State, Year, simulate_year, stacked
+from operating_models.engine.targets import MET_WITHIN, Controls, Fished, Simulate
+from operating_models.engine.year import State, Year, stacked
 from operating_models.models.age_structured.dynamics import ModelDynamics
 from operating_models.parameters.yearly import Reader
+from operating_models.recruitment.curves import unfished_spr_of
 
 if TYPE_CHECKING:
     from operating_models.models.age_structured.model import AgeStructured
 
 _STARTING_F, _SLIGHT_F = 0.05, 1e-4
-Taken = tuple[Year, Floats, Floats]
-"""A year, the scale on its effort by [season, fleet, iter], and the shortfall by iteration."""
 
 
 @dataclass(frozen=True)
 class SimulatedHistory:
     years: list[Year]
-    unfished_ssb: list[Floats]
+    unfished_ssb: list[Floats | None]
     population: Population
     """On 1 January of the year after."""
     shortfall: Floats
@@ -49,39 +47,22 @@ def simulate_history(
 ) -> SimulatedHistory:
     """A search that tries parameters needs no twin, or may try some that leave no stock."""
     dynamics, (first, last) = ModelDynamics(model, step.random), model.years
-    catches, given = GivenCatches(model, dynamics), given_numbers(model, dynamics)
-    start = _Start(model, dynamics, given)
-    population = start.population(with_twin)
-    require_room((last - first + 1) * population.size, "the history")
-    years, unfished_ssb, shortfall, scales = [], [], [], list[Floats]()
-    for label in range(first, last + 1):
-        rates, twin = population.rates, None
-        if label == first and given is not None:
-            simulate: Simulate = partial(start.year_from_numbers, rates, population.state.numbers)
-            if with_twin:
-                twin = simulate(np.zeros((*rates.effort.shape[:2], 1)))
-        else:
-            deviance = population.deviance(step)
-            simulate, twin = population.simulator(deviance), population.unfished_year(deviance)
-        if label == first and start.effort.any():
-            simulate = partial(start.year_from_equilibrium, population, deviance)
-            year, scale, missed = catches.sustain(rates, simulate, start.effort > 0)
-            if not may_collapse:
-                start.require_survival(year.effort)
-        else:
-            year, scale, missed = catches.fish(label, rates, simulate, scales[-1:])
-        years.append(year)
-        scales.append(scale)
-        shortfall.append(missed)
-        unfished_ssb += [] if twin is None else [twin.ssb]
-        population = population.after(year, twin)
+    catches = GivenCatches(model, dynamics)
+    start = _FirstYear(model, dynamics, catches)
+    require_room((last - first + 1) * start.population.size, "the history")
+    finished = [start.advance(step, with_twin, may_collapse)]
+    for _ in range(first, last):
+        fished, _, population = finished[-1]
+        fish = partial(catches.fish, fished.multipliers)
+        finished.append(population.advance(fish, population.draw_recruit(step)))
+    years, scales, _, _, shortfall = map(list, zip(*(f.fished for f in finished), strict=True))
     dynamics = dynamics.after_history([year.effort for year in years], scales)
     for row, year in enumerate(years):
-        if (
-            rates := dynamics.with_usual_fishing(year.rates, first + row, year.effort)
-        ) is not year.rates:
-            years[row] = dataclasses.replace(year, rates=rates)
-    population = dataclasses.replace(population, dynamics=dynamics)
+        rates = dynamics.with_usual_fishing(year.rates, first + row, year.effort)
+        if rates is not year.rates:
+            years[row] = replace(year, rates=rates)
+    population = replace(finished[-1].following, dynamics=dynamics)
+    unfished_ssb = [each.unfished_ssb for each in finished]
     return SimulatedHistory(years, unfished_ssb, population, stacked(shortfall))
 
 
@@ -96,54 +77,63 @@ def given_numbers(model: "AgeStructured", dynamics: ModelDynamics) -> Floats | N
     return numbers.at(dynamics.first_year)[0]
 
 
-class _Start:
+class _FirstYear:
     """The first year of the history, from given numbers or from an equilibrium."""
 
     def __init__(
-        self, model: "AgeStructured", dynamics: ModelDynamics, given: Floats | None
+        self, model: "AgeStructured", dynamics: ModelDynamics, catches: "GivenCatches"
     ) -> None:
-        self._model, self._dynamics, self._given = model, dynamics, given
+        self._given, self._catches = given_numbers(model, dynamics), catches
         self._rates = dynamics.without_year_noise().in_year(dynamics.first_year)
         self._unfished = unfished_per_recruit(self._rates)
-        self._spr = model.recruitment._unfished_spr(self._unfished.ssb)
-        self.effort = aligned(model.initial_effort, "initial_effort", iter=dynamics.iters)
-
-    def population(self, with_twin: bool) -> Population:
-        """Without the equilibrium's fishing, which may depend on the first year's catches."""
-        model, given, unfished = self._model, self._given, self._unfished
-        state = (
-            self._equilibrium(unfished) if given is None else State(_spread_out(given, unfished))
-        )
-        return Population(
-            self._dynamics, model.years[0], state, model.recruitment, model.deviances, self._spr,
-            self._rates.effort, state if with_twin else None,
+        self._effort = aligned(model.initial_effort, "initial_effort", iter=dynamics.iters)
+        spr = unfished_spr_of(model.recruitment, self._unfished.ssb)
+        self.population = Population(
+            dynamics, dynamics.first_year, self._unfished.start, model.recruitment,
+            model.deviances, spr, self._rates.effort,
         )  # fmt: skip
 
-    def year_from_equilibrium(
-        self, population: Population, deviance: Floats, effort: Floats
-    ) -> Year:
-        state = self._equilibrium(per_recruit(self._rates, effort * self.effort))
-        return dataclasses.replace(population, state=state).simulator(deviance)(effort)
+    def advance(self, step: Step, with_twin: bool, may_collapse: bool) -> FinishedYear:
+        if self._given is not None:
+            return self._from_numbers(_spread_out(self._given, self._unfished), with_twin)
+        population = self._starting_at(self._equilibrium(self._unfished), with_twin)
+        recruit = population.draw_recruit(step)
+        if not self._effort.any():
+            return population.advance(partial(self._catches.fish, None), recruit)
 
-    def require_survival(self, effort: Floats) -> None:
-        if not self._recruits(per_recruit(self._rates, effort * self.effort)).all():
+        def simulate(effort: Floats) -> Year:
+            state = self._equilibrium(per_recruit(self._rates, effort * self._effort))
+            return replace(population, state=state).simulator(recruit)(effort)
+
+        taken = self._catches.sustain(population, simulate, self._effort > 0)
+        fished = per_recruit(self._rates, taken.year.effort * self._effort)
+        if not (may_collapse or self._recruits(fished).all()):
             raise InputError("initial_effort is so high that the stock would have collapsed")
+        return population.finish(taken, recruit)
 
-    def year_from_numbers(self, rates: Rates, numbers: Floats, effort: Floats) -> Year:
-        """Its recruits are given, and its SSB stands in for earlier years'."""
-        lag, youngest = rates.structure.recruitment_lag, numbers[:, :, :1]
+    def _from_numbers(self, numbers: Floats, with_twin: bool) -> FinishedYear:
+        """The year's recruits are given, and its SSB stands in for earlier years'."""
+        lag, youngest = self._rates.structure.recruitment_lag, numbers[:, :, :1]
         # A pooled age has as many survivors for each recruit as it has without fishing.
         survivors = ordered_sum(self._unfished.start.numbers[:, :, 0], (0, 1))
         older = numbers * (np.arange(numbers.shape[2]) > 0)[:, None]
-        if rates.structure.is_pooled:
+        if self._rates.structure.is_pooled:
             older = youngest * survivors / (1 + survivors)
         recruits = ordered_sum((youngest - older[:, :, :1])[:, :, 0], (0, 1))
-        first = simulate_year(rates, State(older, (recruits,) * lag), effort, lambda _: recruits)
-        return dataclasses.replace(first, start=State(older, (first.ssb,) * lag))
+        population = self._starting_at(State(older, (recruits,) * lag), with_twin)
+        finished = population.advance(partial(self._catches.fish, None), lambda _: recruits)
+        states = {
+            name: replace(state, past_ssb=state.past_ssb[-1:] * lag)
+            for name in ("state", "unfished")
+            if (state := getattr(finished.following, name))
+        }
+        return finished._replace(following=replace(finished.following, **states))
+
+    def _starting_at(self, state: State, with_twin: bool) -> Population:
+        return replace(self.population, state=state, unfished=state if with_twin else None)
 
     def _recruits(self, year: Year) -> Floats:
-        curve = self._model.recruitment._in_year(self._dynamics.first_year, self._dynamics.iters)
-        return curve.equilibrium(year.ssb, self._spr)
+        return self.population.curve.equilibrium(year.ssb, self.population.unfished_spr)
 
     def _equilibrium(self, year: Year) -> State:
         """The population whose life per recruit is `year`."""
@@ -163,7 +153,10 @@ def _spread_out(given: Floats, unfished: Year) -> Floats:
 
 
 class GivenCatches:
-    """The catches that some fleets must take. Each is one control on effort."""
+    """The catches that some fleets must take. Each is one control on effort.
+
+    The `multipliers` of a fished year scale the given effort, by [season, fleet, iter].
+    """
 
     def __init__(self, model: "AgeStructured", dynamics: ModelDynamics) -> None:
         read, (first, last) = (
@@ -184,29 +177,33 @@ class GivenCatches:
             parts = [slice(s, s + 1) for s in range(seasons)] if seasons > 1 else [slice(None)]
             self.controls += [(part, row) for part in parts]
 
-    def fish(self, label: int, rates: Rates, simulate: Simulate, last_scale: list[Floats]) -> Taken:
-        """`last_scale` holds that of the year before, if there is one."""
+    def fish(self, last_scale: Floats | None, population: Population, simulate: Simulate) -> Fished:
+        """The search starts from `last_scale`, that of the year before."""
+        rates = population.rates
         if not self.controls:
-            return simulate(rates.effort), np.ones((1, 1, 1)), np.zeros(1)
+            return Fished(simulate(rates.effort), np.ones((1, 1, 1)))
         start = self._ceiling(rates, _STARTING_F)
-        for scale in last_scale:
-            before = stacked([scale[cells][0] for cells in self.controls])
+        if last_scale is not None:
+            before = stacked([last_scale[cells][0] for cells in self.controls])
             start = np.where((before > 0) & (before < start * 10), before, start)
-        return self._solve(label, rates, simulate, start)
+        return self._solve(population.year, rates, simulate, start)
 
-    def sustain(self, rates: Rates, simulate: Simulate, is_fished: NDArray[np.bool_]) -> Taken:
+    def sustain(
+        self, population: Population, simulate: Simulate, is_fished: NDArray[np.bool_]
+    ) -> Fished:
         """The first year, where more effort also means a smaller stock to start from.
 
         Catch then rises to a peak and falls again. The lower of the two efforts that take a catch
         is used; where none does, the peak.
         """
         if not self.controls:
-            return self.fish(0, rates, simulate, [])
-        first, slight = self._catches[0].first_year, self._ceiling(rates, _SLIGHT_F)
+            return self.fish(None, population, simulate)
+        rates, first = population.rates, population.year
+        slight = self._ceiling(rates, _SLIGHT_F)
         start = np.where(is_fished, slight, self._ceiling(rates, _STARTING_F))
-        year, scale, missed = self._solve(first, rates, simulate, start)
-        if not (too_much := is_fished & (missed > 0)).any():
-            return year, scale, missed
+        taken = self._solve(first, rates, simulate, start)
+        if not (too_much := is_fished & (taken.shortfall > 0)).any():
+            return taken
         wanted, attempt = self._wanted(first), partial(self._attempt, rates, simulate)
         mix = slight * ratio(wanted, attempt(slight)[0])
         most = ratio(self._ceiling(rates, self._max_f), mix, np.inf).min(axis=0)
@@ -215,10 +212,10 @@ class GivenCatches:
             return stacked([ordered_sum(attempt(size * mix)[0]) for size in sizes])
 
         peak = maximise(total_catch, np.where(np.isfinite(most), most, 1.0)) * mix
-        solved = stacked([scale[cells][0] for cells in self.controls])
+        solved = stacked([taken.multipliers[cells][0] for cells in self.controls])
         return _outcome(wanted, *attempt(np.where(too_much, peak, solved)))
 
-    def _solve(self, label: int, rates: Rates, simulate: Simulate, start: Floats) -> Taken:
+    def _solve(self, label: int, rates: Rates, simulate: Simulate, start: Floats) -> Fished:
         wanted, attempt = self._wanted(label), partial(self._attempt, rates, simulate)
         ceiling = self._ceiling(rates, self._max_f)
         return _outcome(wanted, *solve_multipliers(attempt, wanted, start, ceiling)[1:])
@@ -250,6 +247,6 @@ class GivenCatches:
         )  # fmt: skip
 
 
-def _outcome(wanted: Floats, taken: Floats, fished: tuple[Year, Floats]) -> Taken:
+def _outcome(wanted: Floats, taken: Floats, fished: tuple[Year, Floats]) -> Fished:
     missed = np.abs(1 - ratio(taken, wanted, 1.0)).max(axis=0)
-    return *fished, np.where(missed > MET_WITHIN, missed, 0.0)
+    return Fished(*fished, shortfall=np.where(missed > MET_WITHIN, missed, 0.0))

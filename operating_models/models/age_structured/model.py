@@ -7,8 +7,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
 
 from mse.components.information import Truth
-from mse.components.parameters import Fraction, NonNegative, Range, Value
-from mse.components.random import RandomStreams
+from mse.components.parameters import Fraction, NonNegative, Range
 from mse.components.step import Step
 from mse.errors import InputError, located
 from mse.formats.concerns import Concern
@@ -17,20 +16,29 @@ from operating_models.biology.growth import VonBertalanffy
 from operating_models.biology.movement import Movement
 from operating_models.biology.ogives import FractionOrOgive, Ogive
 from operating_models.engine.population import Population
-from operating_models.engine.rates import Rates
 from operating_models.engine.truth import truth_of
-from operating_models.models.age_structured.dynamics import ModelDynamics
-from operating_models.models.age_structured.fleets import MOST_SEASONS, Closure, Fleet, Season
+from operating_models.models.age_structured.dynamics import (
+    first_dynamics,
+    recruitment_shares,
+    structure_of,
+)
+from operating_models.models.age_structured.fleets import (
+    MOST_SEASONS,
+    Closure,
+    Fleet,
+    Season,
+    any_fishing,
+)
 from operating_models.models.age_structured.history import (
     GivenCatches,
     given_numbers,
     simulate_history,
 )
-from operating_models.models.age_structured.status import Status
+from operating_models.models.age_structured.status import Status, with_status
 from operating_models.models.base import EngineModel
-from operating_models.parameters.shares import require_known, require_whole
-from operating_models.parameters.structure import Settlement, Structure
-from operating_models.recruitment.curves import StockRecruit
+from operating_models.parameters.adjustable import adjustables
+from operating_models.parameters.shares import require_whole
+from operating_models.recruitment.curves import StockRecruit, lag_concerns
 from operating_models.recruitment.deviances import Deviances, GivenDeviances
 
 TimeOfYear = Annotated[float, Field(ge=0, le=1)]
@@ -115,16 +123,16 @@ class AgeStructured(EngineModel):
             raise InputError(f"areas names an area twice: {', '.join(self.areas)}")
         for dim in ("season", "area"):
             require_whole(
-                self._recruitment_shares(dim).values(), f"the shares in recruitment_{dim}"
+                recruitment_shares(self, dim).values(), f"the shares in recruitment_{dim}"
             )
         first = self._of_first_iteration()
-        dynamics = first._dynamics()
+        dynamics = first_dynamics(first)
         dynamics.in_year(self.years[0])
         given_numbers(first, dynamics)
         GivenCatches(first, dynamics)
         if self.status is not None:
             with located("status.adjust"):
-                self.status._adjustables(first)
+                adjustables(first, self.status.adjust, {})
         return self
 
     @property
@@ -135,13 +143,13 @@ class AgeStructured(EngineModel):
         return by_length or self.stock_wt is None
 
     def _input_concerns(self) -> list[Concern]:
-        found, structure = self.recruitment._lag_concerns(self.recruitment_lag), self._structure()
+        found, structure = lag_concerns(self.recruitment, self.recruitment_lag), structure_of(self)
         first, last = self._of_first_iteration(), self.years[1]
         if self.growth is not None and not self._uses_growth:
             fault = "growth has no effect, since stock_wt is given and no curve is by length."
             found.append(Concern("growth", fault, "Leave one of the two out."))
         if not structure.recruitment_lag and not structure.is_pooled:
-            mature = first._dynamics().first_maturity[:, 0].max()
+            mature = first_dynamics(first).first_maturity[:, 0].max()
             fault = (
                 f"mat is {mature:.2g} at age {self.ages[0]}, but those fish come from that year's "
                 "spawning and are no part of its SSB."
@@ -149,8 +157,8 @@ class AgeStructured(EngineModel):
             if mature >= _NOTABLE_MATURITY:
                 found.append(Concern("maturity", fault, "To count them, set recruitment_lag=1."))
         fleets = first.fleets.values()
-        is_closed = not any(f._fishes(last) for f in fleets) and any(f._fishes() for f in fleets)
-        if is_closed and not first._dynamics().fleets.has_future.any():
+        is_closed = not any_fishing(fleets, last) and any_fishing(fleets)
+        if is_closed and not first_dynamics(first).fleets.has_future.any():
             fault = (
                 f"No fleet fishes in {last}, so the reference effort is that of the last year "
                 "with fishing."
@@ -162,7 +170,7 @@ class AgeStructured(EngineModel):
     def _simulate_history(self, step: Step) -> tuple[Truth, Population]:
         if self.status is not None:
             with located("status"):
-                adjusted = self.status._met_by(self, step)
+                adjusted = with_status(self, self.status, step, self._equilibrium)
             return adjusted._simulate_history(step)
         past = simulate_history(self, step)
         if self.catch_shortfall == "refuse" and past.shortfall.any():
@@ -187,44 +195,3 @@ class AgeStructured(EngineModel):
 
     def _of_first_iteration(self) -> Self:
         return self._mapped(lambda q, _: q.isel(iter=0, drop=True) if "iter" in q.dims else q)
-
-    def _dynamics(self) -> ModelDynamics:
-        return ModelDynamics(self, RandomStreams(seed=1, iters=np.array([1])))
-
-    def _first_rates(self) -> Rates:
-        """The first year's rates, of a model that does not vary by iteration."""
-        return self._dynamics().in_year(self.years[0])
-
-    def _spawning(self) -> tuple[int, float]:
-        """The spawning season, and the fraction of it that has passed by then."""
-        starts = np.cumsum([0, *self.season_lengths[:-1]])
-        season = int(np.searchsorted(starts, self.spawning_time + 1e-12, side="right")) - 1
-        passed = (self.spawning_time - starts[season]) / self.season_lengths[season]
-        return season, min(max(passed, 0.0), 1.0)
-
-    def _recruitment_shares(self, dim: str) -> dict[Any, Value]:
-        given = getattr(self, f"recruitment_{dim}")
-        if given is None:
-            if len(self.areas) > 1 and getattr(self.movement, "kind", None) != "full":
-                raise InputError(f"recruitment_area is needed: one of {', '.join(self.areas)}")
-            given = self.areas[0]
-        shares = given if isinstance(given, dict) else {given: 1.0}
-        known = self.areas if dim == "area" else range(1, len(self.season_lengths) + 1)
-        require_known(shares, known, f"recruitment_{dim}")
-        return shares
-
-    def _structure(self) -> Structure:
-        return Structure(
-            ages=tuple(range(self.ages[0], self.ages[1] + 1)),
-            fbar_ages=self.fbar_ages,
-            fleets=tuple(self.fleets),
-            areas=self.areas,
-            sex_of_morph=("both",) if self.female_share is None else ("female", "male"),
-            season_lengths=self.season_lengths,
-            spawning_season=self._spawning()[0],
-            recruitment_lag=self.recruitment._lag_in_model(self.recruitment_lag, self.ages[0]),
-            plus_group=self.plus_group,
-            settlements=tuple(
-                Settlement(season - 1) for season in sorted(self._recruitment_shares("season"))
-            ),
-        )

@@ -15,10 +15,12 @@ from mse.numerics.compiled import Floats
 from mse.numerics.sums import ordered_sum
 from mse.quantities.labels import aligned, plain
 from operating_models.engine.annual import annual_totals
+from operating_models.engine.population import Population
 from operating_models.engine.year import stacked
+from operating_models.equilibrium.equilibrium import Equilibrium
 from operating_models.equilibrium.points import reference_points
 from operating_models.models.age_structured.history import simulate_history
-from operating_models.parameters.adjustable import Adjustable, adjustables
+from operating_models.parameters.adjustable import adjustables
 
 if TYPE_CHECKING:
     from operating_models.models.age_structured.model import AgeStructured
@@ -26,10 +28,11 @@ if TYPE_CHECKING:
 _MET_WITHIN, _NUDGE = 1e-7, 1e-4
 _MOST_STEPS, _SHORTEST_STEP = 80, 1e-3
 _MOST_TARGETS = 20
+EquilibriumOf = Callable[[Population], Equilibrium]
 
 
 class Status(Component):
-    """Values that the history must end on, and the parameters that give way to reach them.
+    """Values that the history must end on, and the parameters that are adjusted to reach them.
 
     Each iteration is solved by itself, under its own recruitment deviances.
 
@@ -54,50 +57,55 @@ class Status(Component):
             )
         return self
 
-    def _adjustables(self, model: "AgeStructured") -> list[Adjustable]:
-        return adjustables(model, self.adjust, {})
 
-    def _met_by(self, model: "AgeStructured", step: Step) -> "AgeStructured":
-        """`model`, with the parameters by iteration that meet the targets."""
-        parts = self._adjustables(model)
-        wanted = stacked([aligned(v, name, iter=step.iters) for name, v in self.targets.items()])
+def with_status(
+    model: "AgeStructured", status: Status, step: Step, equilibrium: EquilibriumOf
+) -> "AgeStructured":
+    """`model`, with the parameters by iteration that meet the targets."""
+    parts = adjustables(model, status.adjust, {})
+    wanted = stacked([aligned(v, name, iter=step.iters) for name, v in status.targets.items()])
 
-        def changed(x: Floats) -> "AgeStructured":
-            changes = [part.changes(row, step.iters) for part, row in zip(parts, x, strict=True)]
-            return model.replace({k: v for c in changes for k, v in c.items()}, status=None)
+    def changed(x: Floats) -> "AgeStructured":
+        changes = [part.changes(row, step.iters) for part, row in zip(parts, x, strict=True)]
+        return model.replace({k: v for c in changes for k, v in c.items()}, status=None)
 
-        def misfit(x: Floats) -> Floats:
-            with np.errstate(all="ignore"):
-                reached = self._measured(changed(x), dataclasses.replace(step, memory={}))
-                return np.log(np.maximum(reached, 1e-300) / wanted) + np.zeros_like(x)
-
-        low, high = (stacked([getattr(part, end) for part in parts]) for end in ("low", "high"))
-        x, left = _newton(misfit, np.zeros((len(parts), len(step.iters))), low, high)
-        if (missed := ~(np.abs(left) <= _MET_WITHIN)).any():
-            column = np.argmax(missed.any(axis=0))
-            row = np.argmax(np.nan_to_num(np.abs(left[:, column]), nan=np.inf))
-            target = np.broadcast_to(wanted, x.shape)[row, column]
-            raise InputError(
-                f"{[*self.targets][row]} = {target:g} cannot be reached in iteration "
-                f"{step.iters[column]} by adjusting {', '.join(self.adjust)}; "
-                f"the nearest is {target * np.exp(left[row, column]):.4g}"
+    def misfit(x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            reached = _measured(
+                changed(x), status, equilibrium, dataclasses.replace(step, memory={})
             )
-        return changed(x)
+            return np.log(np.maximum(reached, 1e-300) / wanted) + np.zeros_like(x)
 
-    def _measured(self, model: "AgeStructured", step: Step) -> Floats:
-        past = simulate_history(model, step, may_collapse=True)
-        values = {**annual_totals(past.years[-1]), "dynamic_ssb0": past.unfished_ssb[-1]}
-        values |= {f"initial_{name}": v for name, v in annual_totals(past.years[0]).items()}
-        ratios = [[name.strip() for name in target.split("/", 1)] for target in self.targets]
-        if any(name not in values for names in ratios for name in names):
-            points = reference_points(model._equilibrium(past.population), model.extra_points)
-            values |= {str(name): plain(point, "iter") for name, point in points.variables.items()}
-        rows = []
-        for names in ratios:
-            if unknown := [name for name in names if name not in values or name == "iter"]:
-                raise unknown_name("name in targets", unknown[0], set(values) - {"iter"})
-            rows.append(values[names[0]] / (values[names[1]] if names[1:] else 1.0))
-        return stacked(rows)
+    low, high = (stacked([getattr(part, end) for part in parts]) for end in ("low", "high"))
+    x, left = _newton(misfit, np.zeros((len(parts), len(step.iters))), low, high)
+    if (missed := ~(np.abs(left) <= _MET_WITHIN)).any():
+        column = np.argmax(missed.any(axis=0))
+        row = np.argmax(np.nan_to_num(np.abs(left[:, column]), nan=np.inf))
+        target = np.broadcast_to(wanted, x.shape)[row, column]
+        raise InputError(
+            f"{[*status.targets][row]} = {target:g} cannot be reached in iteration "
+            f"{step.iters[column]} by adjusting {', '.join(status.adjust)}; "
+            f"the nearest is {target * np.exp(left[row, column]):.4g}"
+        )
+    return changed(x)
+
+
+def _measured(
+    model: "AgeStructured", status: Status, equilibrium: EquilibriumOf, step: Step
+) -> Floats:
+    past = simulate_history(model, step, may_collapse=True)
+    values = {**annual_totals(past.years[-1]), "dynamic_ssb0": past.unfished_ssb[-1]}
+    values |= {f"initial_{name}": v for name, v in annual_totals(past.years[0]).items()}
+    ratios = [[name.strip() for name in target.split("/", 1)] for target in status.targets]
+    if any(name not in values for names in ratios for name in names):
+        points = reference_points(equilibrium(past.population), model.extra_points)
+        values |= {str(name): plain(point, "iter") for name, point in points.variables.items()}
+    rows = []
+    for names in ratios:
+        if unknown := [name for name in names if name not in values or name == "iter"]:
+            raise unknown_name("name in targets", unknown[0], set(values) - {"iter"})
+        rows.append(values[names[0]] / (values[names[1]] if names[1:] else 1.0))
+    return stacked(rows)
 
 
 def _newton(

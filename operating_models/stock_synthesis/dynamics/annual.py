@@ -31,8 +31,7 @@ def annual_fit(fit: xr.Dataset) -> xr.Dataset:
     if fit["year"].item(-1) == end:
         raise InputError("the annual method needs a run with at least one forecast year")
     replay = Replay(with_iterations(fit), end + 1)
-    sexes = list(dict.fromkeys(replay.structure.sex_of_morph))
-    cohorts = _Cohorts(replay, sexes)
+    sexes, cohorts = list(replay.structure.morphs_of_sex), _AnnualCohorts(replay)
     pairs = zip(replay.years, replay.years[1:], strict=False)
     rows = [cohorts.year(this, following) for this, following in pairs]
     values = {name: stacked([row[name] for row in rows]) for name in rows[0]}
@@ -86,13 +85,13 @@ def annual_fit(fit: xr.Dataset) -> xr.Dataset:
     return with_notes(annual, "The annual method approximates SS3's seasons, and has no indices.")
 
 
-class _Cohorts:
+class _AnnualCohorts:
     """Follows the fish of each sex and age from one spawning to the next."""
 
-    def __init__(self, replay: Replay, sexes: list[str]) -> None:
+    def __init__(self, replay: Replay) -> None:
         self.season = replay.structure.spawning_season
         self.lengths = replay.structure.season_lengths
-        self.morphs = [np.array(replay.structure.sex_of_morph) == sex for sex in sexes]
+        self.morphs = list(replay.structure.morphs_of_sex.values())
 
     def by_sex(self, values: Floats) -> Floats:
         """From [area, morph, age, iter] to [sex, age, iter]."""
@@ -141,9 +140,7 @@ class _Cohorts:
     def _season(self, year: Year, season: int) -> tuple[Floats, Floats]:
         """M × length by [sex, age, iter], and by [4, fleet, ...] the numbers and weight of the
         catch and then of the landings."""
-        (numbers, intensity, mortality), rates = year.seasons[season], year.rates
-        exposed = numbers * mortality.exposure
-        caught = exposed * intensity[:, :, None, None] * rates.selectivity[season][:, None]
+        caught, rates = year.catch_numbers(season), year.rates
         landed = rates.per_fish if rates.landed_fraction is None else rates.landed_fraction
         parts = [
             stacked([self.by_sex(fleet) for fleet in caught * weight[season][:, None]])

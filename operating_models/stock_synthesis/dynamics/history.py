@@ -1,4 +1,4 @@
-"""Living through the years of a fit again, on the engine."""
+"""A fit's years, recomputed on the engine."""
 
 from collections.abc import Mapping
 from functools import cached_property

@@ -12,13 +12,13 @@ from mse.equations.baranov import mean_survival
 from mse.numerics.compiled import Floats
 from mse.numerics.sums import ordered_mean, ordered_sum, ratio
 from mse.quantities.labels import labelled, plain
-from operating_models.engine.population import Population
+from operating_models.engine.population import FinishedYear, Population
 from operating_models.engine.year import Year, stacked
 
 _LARGEST_ERROR = 0.25
 
 
-class Survey:
+class FitIndex:
     """One index. A year's value is the mean over the seasons in which it is ever observed."""
 
     def __init__(self, fit: xr.Dataset, position: int, replicates: np.ndarray | None) -> None:
@@ -90,19 +90,19 @@ class Survey:
         return stacked(totals)
 
 
-def surveys_of(fit: xr.Dataset, replicates: np.ndarray | None = None) -> list[Survey]:
+def surveys_of(fit: xr.Dataset, replicates: np.ndarray | None = None) -> list[FitIndex]:
     """`replicates` has the position of each iteration's replicate."""
-    return [Survey(fit, at, replicates) for at in range(fit.sizes.get("survey", 0))]
+    return [FitIndex(fit, at, replicates) for at in range(fit.sizes.get("survey", 0))]
 
 
 def detail_with_indices(
     truth: Truth,
-    surveys: Sequence[Survey],
+    surveys: Sequence[FitIndex],
     years: Sequence[Year],
     first_year: int,
     iters: np.ndarray,
-) -> dict[str, Callable[[], xr.DataArray]]:
-    """How to compute each of the truth's details, and each index."""
+) -> LazyQuantities:
+    """The truth's detail, and each index."""
     recipes: dict[str, Callable[[], xr.DataArray]] = {
         name: partial(truth.detail.__getitem__, name) for name in truth.detail
     }
@@ -110,19 +110,19 @@ def detail_with_indices(
         recipes[f"index:{survey.name}"] = partial(survey.expected, years, first_year, iters)
         if first_year == survey.first_year:
             recipes[f"observed index:{survey.name}"] = partial(survey.real, len(years), iters)
-    return recipes
+    return LazyQuantities(recipes)
 
 
 @dataclass(frozen=True, eq=False)
-class Surveyed(Population):
+class WithIndices(Population):
     """A population whose truth has the fit's indices."""
 
-    surveys: Sequence[Survey] = ()
+    surveys: Sequence[FitIndex] = ()
 
-    def finish_year(self, year: Year, deviance: Floats) -> tuple[Truth, Population]:
-        truth, following = super().finish_year(year, deviance)
-        recipes = detail_with_indices(truth, self.surveys, [year], self.year, self.dynamics.iters)
-        return Truth(truth.stock, LazyQuantities(recipes)), following
+    def truth(self, finished: FinishedYear) -> Truth:
+        truth, years = super().truth(finished), [finished.fished.year]
+        detail = detail_with_indices(truth, self.surveys, years, self.year, self.dynamics.iters)
+        return Truth(truth.stock, detail)
 
 
 def calibrated(fit: xr.Dataset, years: Sequence[Year]) -> tuple[xr.Dataset, list[str]]:

@@ -1,7 +1,5 @@
 """What a projection keeps of each year."""
 
-import numpy as np
-
 from mse.numerics.compiled import Floats
 from mse.numerics.sums import ordered_sum
 from mse.quantities.units import BIOMASS, NUMBERS
@@ -24,18 +22,15 @@ def outputs(year: Year, unfished_ssb: Floats) -> dict[str, Floats]:
     """`stock_n` is at the start of the spawning season; `total_f` is SS3's Fmult."""
     structure = year.rates.structure
     numbers = ordered_sum(year.seasons[structure.spawning_season].numbers)
-    sexes = dict.fromkeys(structure.sex_of_morph)
-    if len(sexes) < len(numbers):
-        of_morph = np.array(structure.sex_of_morph)
-        numbers = stacked([ordered_sum(numbers[of_morph == sex]) for sex in sexes])
-    catch = ordered_sum(year.catch)
+    if len(structure.morphs_of_sex) < len(numbers):
+        numbers = stacked([ordered_sum(numbers[own]) for own in structure.morphs_of_sex.values()])
     return {
         "ssb": year.ssb,
         "dynamic_ssb0": unfished_ssb,
         "recruits": year.recruits,
         "biomass": year.biomass,
         "catch": ordered_sum(year.catch, (0, 1)),
-        "fleet_catch": catch,
+        "fleet_catch": ordered_sum(year.catch),
         "stock_n": numbers,
         "total_f": ordered_sum(year.effort, (0, 1)),
     }

@@ -24,13 +24,12 @@ from operating_models.stock_synthesis.dynamics.future import (
 from operating_models.stock_synthesis.dynamics.history import (
     Replay,
     completed,
-    structure_of,
     with_iterations,
 )
 from operating_models.stock_synthesis.dynamics.outputs import outputs_of_history
 
 
-class Start(NamedTuple):
+class FinalStates(NamedTuple):
     """On 1 January after the history, for each replicate that was replayed."""
 
     state: State
@@ -42,27 +41,20 @@ class Start(NamedTuple):
 class ProjectionStart:
     fit: xr.Dataset
     rates: dict[str, xr.DataArray]
-    fbar_ages: tuple[int, int]
+    structure: Structure
     recruits_as_forecast: bool
     original: xr.Dataset
     """The fit as SS3 made it, where `fit` is its annual form."""
-
-    def __post_init__(self) -> None:
-        structure_of(self.fit, self.fbar_ages)
-
-    @cached_property
-    def structure(self) -> Structure:
-        return structure_of(self.fit, self.fbar_ages)
 
     @property
     def end_year(self) -> int:
         return int(self.fit.attrs["end_year"])
 
     @cached_property
-    def whole_history(self) -> tuple[dict[str, Floats], Start]:
+    def whole_history(self) -> tuple[dict[str, Floats], FinalStates]:
         """The outputs of every replicate's history, and where each ends."""
         replay = self.history(None)
-        return outputs_of_history(replay), self.start(replay)
+        return outputs_of_history(replay), self.final_states(replay)
 
     @cached_property
     def _quantities(self) -> dict[str, Value]:
@@ -72,10 +64,12 @@ class ProjectionStart:
         return (iters - 1) % self.fit.sizes.get("replicate", 1)
 
     def history(self, replicates: np.ndarray | None) -> Replay:
-        return Replay(with_iterations(self.fit, replicates), self.end_year, self.fbar_ages)
+        return Replay(
+            with_iterations(self.fit, replicates), self.end_year, self.structure.fbar_ages
+        )
 
-    def start(self, replay: Replay) -> Start:
-        return Start(replay.final_state(), replay.unfished[-1].end, replay.years[-1].effort)
+    def final_states(self, replay: Replay) -> FinalStates:
+        return FinalStates(replay.final_state(), replay.unfished[-1].end, replay.years[-1].effort)
 
     def parameter(self, values: Value, iters: np.ndarray) -> Value:
         """A variable of the fit with each iteration's own replicate."""
@@ -91,7 +85,7 @@ class ProjectionStart:
 
     def population(
         self,
-        start: Start,
+        start: FinalStates,
         positions: np.ndarray,
         iters: np.ndarray,
         deviances: Deviances,

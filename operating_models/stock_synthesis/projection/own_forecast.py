@@ -5,9 +5,9 @@ import numpy as np
 from mse.errors import InputError
 from mse.numerics.compiled import Floats
 from mse.numerics.sums import ratio
-from operating_models.engine.population import Population
+from operating_models.engine.population import Fisher, Population
 from operating_models.engine.targets import Fished, Simulate
-from operating_models.stock_synthesis.projection.scenarios import Fisher, Setting, SS3Scenario
+from operating_models.stock_synthesis.projection.scenarios import Setting, SS3Scenario
 from operating_models.stock_synthesis.reading.forecast import INPUT_CATCH, INPUT_F
 
 _RAMP_FLOOR = 1e-4
@@ -56,7 +56,7 @@ class _Forecast:
         given = setting.in_own_units(tonnes, lambda: thousands)
         catches = np.where(kind == INPUT_CATCH, given, np.nan)
         if np.isnan(catches).all():
-            fished = Fished(simulate(f), f, np.False_, np.False_)
+            fished = Fished(simulate(f), f)
         else:
             fished = setting.for_catches(rates, simulate, catches, f)
         if self.policy not in _BUFFERS_CATCH:

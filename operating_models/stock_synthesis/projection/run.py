@@ -1,6 +1,6 @@
-"""Running scenarios."""
+"""Projecting a fit under each scenario, all with the same recruitment deviances."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from mse.components.base import for_iterations
-from mse.components.step import Step
 from mse.errors import InputError, located
 from mse.limits import MOST_ITERATIONS, MOST_SEED, MOST_YEARS, require_count
 from mse.numerics.compiled import Floats
@@ -16,9 +15,7 @@ from mse.numerics.sums import ordered_sum
 from mse.quantities.labels import labelled_dataset
 from mse.quantities.units import BIOMASS, NUMBERS, RATE
 from operating_models.engine.population import Population
-from operating_models.engine.targets import Fished
 from operating_models.models.standalone import outside_the_loop
-from operating_models.recruitment.deviances import Deviances
 from operating_models.stock_synthesis.dynamics.agreement import largest_errors
 from operating_models.stock_synthesis.dynamics.future import recent_years
 from operating_models.stock_synthesis.dynamics.outputs import OUTPUTS, outputs
@@ -69,7 +66,8 @@ def _projected(
     step, _ = outside_the_loop(iters, seed)
     positions = origin.replicates_of(step.iters)
     deviances = for_iterations(model._deviances_for(step.iters), step.iters)
-    multipliers = _multipliers(deviances, origin.end_year + 1, years, step)
+    projected = range(origin.end_year + 1, origin.end_year + 1 + years)
+    multipliers = [np.atleast_1d(deviances.multipliers(year, step)) for year in projected]
 
     shape = (len(named), past + years)
     stored = {n: np.empty((*shape, *v.shape[1:-1], iters)) for n, v in history.items()}
@@ -87,9 +85,12 @@ def _projected(
         f_years = model.f_years or recent_years(origin.fit)
         setting = Setting(origin, first, f_years, model.max_f, model._equilibrium, so_far)
         with located(f"scenario {title!r}"):
-            lived = _years(for_iterations(scenario, step.iters), setting, multipliers)
-            for row, (fished, unfished_ssb) in enumerate(lived, start=past):
-                for name, values in outputs(fished.year, unfished_ssb).items():
+            fish, population = for_iterations(scenario, step.iters)._fisher(setting), first
+            for row, deviance in enumerate(multipliers, start=past):
+                finished = population.advance(fish, population.recruit(deviance))
+                fished, population = finished.fished, finished.following
+                assert finished.unfished_ssb is not None
+                for name, values in outputs(fished.year, finished.unfished_ssb).items():
                     stored[name][at, row] = values
                 flags["flag_f_capped"][at, row] = fished.capped
                 flags["flag_target_missed"][at, row] = fished.missed
@@ -98,7 +99,7 @@ def _projected(
         "scenario": [str(title) for title in named],
         "year": np.arange(first_year, first_year + past + years),
         "fleet": list(origin.structure.fleets),
-        "sex": list(dict.fromkeys(origin.structure.sex_of_morph)),
+        "sex": list(origin.structure.morphs_of_sex),
         "age": list(origin.structure.ages),
         "iter": step.iters,
     }
@@ -112,30 +113,12 @@ def _projected(
     return labelled_dataset(variables, attrs, **labels)
 
 
-def _multipliers(deviances: Deviances, first: int, years: int, step: Step) -> list[Floats]:
-    return [np.atleast_1d(deviances.multipliers(y, step)) for y in range(first, first + years)]
-
-
-def _years(
-    scenario: SS3Scenario, setting: Setting, multipliers: list[Floats]
-) -> Iterator[tuple[Fished, Floats]]:
-    """Each year as it was fished, with the SSB that it would have had without any fishing."""
-    fish, population = scenario._fisher(setting), setting.first
-    for deviance in multipliers:
-        fished = fish(population, population.simulator(deviance))
-        twin = population.unfished_year(deviance)
-        assert twin is not None
-        yield fished, twin.ssb
-        population = population.after(fished.year, twin)
-
-
 def _context(origin: ProjectionStart, first: Population, count: int) -> dict[str, xr.Variable]:
     """Virgin SSB, the mean F at age, and SS3's own results to compare with."""
     fit, rates, iters = origin.original, first.rates, first.dynamics.iters
-    sexes = np.array(origin.structure.sex_of_morph)
 
-    def by_sex(values: Floats, sex_of_morph: np.ndarray, combine: str) -> Floats:
-        parts = [values[..., sex_of_morph == sex, :] for sex in dict.fromkeys(sexes)]
+    def by_sex(values: Floats, combine: str) -> Floats:
+        parts = [values[..., own, :] for own in origin.structure.morphs_of_sex.values()]
         return np.stack([getattr(part, combine)(axis=-2) for part in parts], axis=-2)
 
     def on_all_years(values: Floats) -> Floats:
@@ -151,14 +134,12 @@ def _context(origin: ProjectionStart, first: Population, count: int) -> dict[str
     ssb0 = np.broadcast_to(origin.plain(fit["ssb0"], iters), iters.shape)
     variables = {
         "ssb0": xr.Variable("iter", ssb0, {"units": BIOMASS}),
-        "mean_f": xr.Variable(
-            ("sex", "age"), by_sex(fishing.mean(-1), sexes, "mean"), {"units": RATE}
-        ),
+        "mean_f": xr.Variable(("sex", "age"), by_sex(fishing.mean(-1), "mean"), {"units": RATE}),
         "ss3_ssb": xr.Variable("year", on_all_years(ssb.values), {"units": BIOMASS}),
     }
     if "stock_n" in fit and "replicate" not in fit.dims:
         numbers = fit["stock_n"].values[:, fit.attrs["spawning_season"] - 1].sum(axis=1)
-        numbers = on_all_years(by_sex(numbers, fit["sex"].values, "sum"))
+        numbers = on_all_years(by_sex(numbers, "sum"))
         variables["ss3_stock_n"] = xr.Variable(("year", "sex", "age"), numbers, {"units": NUMBERS})
     return variables
 

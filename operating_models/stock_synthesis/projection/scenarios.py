@@ -20,7 +20,7 @@ from mse.numerics.maximum import maximise
 from mse.numerics.sums import ratio
 from mse.quantities.labels import labelled
 from operating_models.engine.advice import fish_to_advice
-from operating_models.engine.population import Population
+from operating_models.engine.population import Fisher, Population
 from operating_models.engine.rates import Rates
 from operating_models.engine.targets import Controls, Fished, Simulate, fish_at, fish_for
 from operating_models.engine.year import Year
@@ -28,14 +28,12 @@ from operating_models.equilibrium.equilibrium import Equilibrium
 from operating_models.stock_synthesis.dynamics.future import mean_over, require_historical
 from operating_models.stock_synthesis.dynamics.projection_start import ProjectionStart
 
-Fisher = Callable[[Population, Simulate], Fished]
-"""Fishes the population's year. It is called for each year in turn."""
 Share = Annotated[float, Field(gt=0, lt=1)]
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """What a scenario may know and use."""
+    """The fit, the first population and the earlier results that a scenario can use."""
 
     origin: ProjectionStart
     first: Population
@@ -72,9 +70,7 @@ class Setting:
         """
         # A catch may be asked of a fleet in a season when it has not lately fished.
         everywhere = np.ones((*rates.effort.shape[:2], 1))
-        rates = rates.remembered(
-            "unit effort", lambda: dataclasses.replace(rates, effort=everywhere)
-        )
+        rates = rates.cached("unit effort", lambda: dataclasses.replace(rates, effort=everywhere))
         controls, free = Controls(rates, by_season=True, by_fleet=True), np.isnan(catches)
         ceiling = controls.ceiling(self.max_f)
 
@@ -169,7 +165,7 @@ class AtCatch(SS3Scenario):
     def _fisher(self, setting: Setting) -> Fisher:
         if self.catch is not None:
             return lambda population, simulate: fish_to_advice(
-                self._advice(population.year), population, simulate, setting.max_f
+                self._advice(population.year), setting.max_f, population, simulate
             )
         fit, years = setting.origin.fit, self.years or setting.f_years
         require_historical(fit, years, "years")
