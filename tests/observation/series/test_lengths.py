@@ -3,7 +3,14 @@ import pytest
 from scipy import stats
 
 import mse
-from observation import LengthComposition, LengthWeight, MeanLength, Sampling, simulate_data
+from observation import (
+    LengthComposition,
+    LengthSlicing,
+    LengthWeight,
+    MeanLength,
+    Sampling,
+    simulate_data,
+)
 from operating_models import StockSynthesis, VonBertalanffy
 from tests.support.observing import (
     GROWTH,
@@ -113,3 +120,49 @@ def test_each_growth_pattern_of_a_sex_has_that_sexs_lengths():
     length = linf.sel(sex=caught["sex"]) * (1 - np.exp(-0.11 * (age + 1)))
     found = in_1995(MeanLength(growth=GROWTH.replace(linf=linf, cv=0)), model)
     assert_same(found, (caught * length).sum() / caught.sum(), rtol=1e-6)
+
+
+MODELS_GROWTH = VonBertalanffy(linf=285.37, k=0.11, t0=-1, a=2.396e-5, b=2.9774)
+
+
+class Linear(VonBertalanffy):
+    rate: mse.Parameter = 20.0
+
+    def length(self, age):
+        return self.rate * age
+
+
+def test_a_models_growth_is_taken_like_a_growth_curve():
+    for kind, settings in ((MeanLength, {"above": 60}), (LengthComposition, {"bins": BINS})):
+        for length_cv, curve in ((None, GROWTH), (0.2, GROWTH.replace(cv=0.2))):
+            found = in_1995(kind(growth=MODELS_GROWTH, length_cv=length_cv, **settings))
+            assert found.equals(in_1995(kind(growth=curve, **settings)))
+
+
+def test_a_subclass_gives_its_own_lengths_with_parameters_by_iteration(catch):
+    growth = Linear(linf=1, k=1, rate=mse.quantity([20, 30], iter=[1, 2]))
+    found = in_1995(MeanLength(growth=growth, length_cv=0), iters=2)
+    np.testing.assert_allclose(found, np.array([20, 30]) * (catch[0] @ (np.arange(8) + 0.5)))
+
+
+def test_slicing_takes_a_models_growth_and_a_subclass():
+    def sliced(**settings):
+        errors = [LengthSlicing(**settings)]
+        return simulate_data(steady_bigeye(), Sampling(errors=errors)).stock["catch_n"]
+
+    assert sliced(growth=MODELS_GROWTH).equals(sliced(growth=GROWTH))
+    true, twice = Linear(linf=1, k=1), Linear(linf=1, k=1, rate=45)
+    numbers = history_of(steady_bigeye()).stock["catch_n"]
+    assert_same(sliced(growth=true, length_cv=0), numbers)
+    youngest = sliced(growth=true, length_cv=0, curves=[twice]).sel(age=0, drop=True)
+    assert_same(youngest, numbers.sel(age=[0, 1]).sum("age"))
+
+
+def test_growth_that_cannot_be_followed_is_refused():
+    drawn = MODELS_GROWTH.replace(k_sd=0.01)
+    with pytest.raises(mse.InputError, match=r"growth: k_sd must be 0.*LengthWeight"):
+        MeanLength(growth=drawn)
+    with pytest.raises(mse.InputError, match=r"curves\.0: k_sd must be 0"):
+        LengthSlicing(growth=GROWTH, curves=[drawn])
+    with pytest.raises(mse.InputError, match=r"Linear\.length must be 0 or more"):
+        in_1995(MeanLength(growth=Linear(linf=1, k=1, rate=-1)))
