@@ -19,6 +19,7 @@ Annotate a component's parameters with these types:
 (0.8, 65000.0)
 """
 
+from collections.abc import Hashable
 from numbers import Integral, Real
 from typing import Any
 
@@ -131,7 +132,7 @@ def labelled(values: ArrayLike, /, *, units: str | None = None, **axes: ArrayLik
     return labels.labelled(array, units, **axes)
 
 
-def labels_of(data: xr.DataArray | xr.Dataset, dim: str, /) -> NDArray[Any]:
+def labels_of(data: xr.DataArray | xr.Dataset, dim: Hashable, /) -> NDArray[Any]:
     """The labels of one dimension of a quantity or a stock, as a plain array.
 
     >>> labels_of(mse.quantity([0.4, 0.2], age=[1, 2]), "age").tolist()
@@ -153,13 +154,12 @@ def rows_of(data: xr.DataArray | xr.Dataset, years: Years, /, *, name: str = "ye
     own = labels_of(data, "year")
     if own.ndim != 1 or not own.size or (np.diff(own) != 1).any():
         raise InputError(f"{name} needs data in consecutive years, not {labels.span(own)}")
-    match years:
-        case (Integral() as first, Integral() as last) if first <= last:  # type: ignore[unreachable]
-            return averages.rows_of(data, (first, last), name)  # type: ignore[unreachable]
-        case [*_]:
-            raise InputError(f"{name} must be a count, or a first and a last year, not {years}")
-    require_count(name, years, MOST_YEARS)
-    return averages.rows_of(data, int(years), name)
+    if not isinstance(years, tuple | list):
+        require_count(name, years, MOST_YEARS)
+        return averages.rows_of(data, int(years), name)
+    if len(years) != 2 or not all(isinstance(y, Integral) for y in years) or years[0] > years[1]:
+        raise InputError(f"{name} must be a count, or a first and a last year, not {years}")
+    return averages.rows_of(data, years, name)
 
 
 def total_of(advice: advices.Advice, /) -> Floats:

@@ -65,7 +65,7 @@ class ImplementationError(Implementation):
         values = aligned(advice.value, "the advice", **axes, iter=step.iters)
         factors = self._factors(axes.get("fleet"), step)
         aim = values * (factors if "fleet" in axes else factors[0])
-        return advice.with_value(labelled(aim, **axes, iter=step.iters))
+        return advice.with_value(labelled(aim, units=None, **axes, iter=step.iters))
 
     def _factors(self, fleets: Any, step: Step) -> Floats:
         """By [fleet, iter]."""
@@ -100,5 +100,5 @@ def _lower(cap: Value, other: Value | None) -> Any:
         own = {str(dim): labels_of(cap, dim) for dim in cap.dims}
         axes = {**{str(dim): labels_of(other, dim) for dim in other.dims}, **own}
         caps = (aligned(item, "max_effort", **axes) for item in (cap, other))
-        return labelled(np.fmin(*caps), **axes)
+        return labelled(np.fmin(*caps), units=None, **axes)
     return np.fmin(cap, other)

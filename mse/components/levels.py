@@ -63,7 +63,14 @@ def level_of(
 
     A quantity by year gives its value in the first advice year. `name` is what an error calls it.
 
-    >>> level_of("0.8 * f_msy", estimate, step)  # doctest: +SKIP
+    >>> import mse.testing
+    >>> class Constant(mse.HCR):
+    ...     f: Level = "0.5 * f_msy"
+    ...
+    ...     def decide(self, estimate, step):
+    ...         return mse.Advice(f=step.label(level_of(self.f, estimate, step)))
+    >>> mse.testing.try_component(Constant(), year=2025, reference_points={"f_msy": 0.2}).advice
+    Advice(f=0.1)
     """
     if not isinstance(level, Value | ReferencePoint):
         with located(name):

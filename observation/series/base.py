@@ -125,7 +125,7 @@ class Series(Component):
             is_real = (years <= _last_real_year(real, step.last_historical_year))[:, None]
             standing = np.where(_along_years(self._dropped(years), axes), np.nan, given)
             values = np.where(_along_years(is_real, axes), standing, values)
-        result = labelled(values, **axes, iter=step.iters)
+        result = labelled(values, units=None, **axes, iter=step.iters)
         result.attrs.update(true.attrs)
         return result
 

@@ -11,7 +11,7 @@ from observation import (
     Sampling,
     simulate_data,
 )
-from operating_models import StockSynthesis, VonBertalanffy
+from operating_models import AgeStructured, BevertonHolt, Fleet, StockSynthesis, VonBertalanffy
 from tests.support.observing import (
     GROWTH,
     assert_mean_and_cv,
@@ -166,3 +166,23 @@ def test_growth_that_cannot_be_followed_is_refused():
         LengthSlicing(growth=GROWTH, curves=[drawn])
     with pytest.raises(mse.InputError, match=r"Linear\.length must be 0 or more"):
         in_1995(MeanLength(growth=Linear(linf=1, k=1, rate=-1)))
+
+
+def test_a_models_own_growth_by_sex_gives_the_lengths_behind_its_weights():
+    growth = VonBertalanffy(linf=mse.quantity([100, 80], sex=["female", "male"]), k=0.3, t0=-0.5)
+    model = AgeStructured(
+        ages=(1, 6),
+        years=(1990, 1996),
+        fbar_ages=(2, 4),
+        season_lengths=[0.25] * 4,
+        female_share=0.5,
+        m=0.3,
+        mat=1,
+        growth=growth,
+        fleets={"a": Fleet(selectivity=1, effort=0.2)},
+        recruitment=BevertonHolt(steepness=0.8, r0=1000),
+    )
+    by_curve, by_weight = (
+        in_1995(MeanLength(growth=item, above=50), model) for item in (growth, LengthWeight(a=1e-5))
+    )
+    assert_same(by_curve, by_weight)
