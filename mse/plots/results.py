@@ -61,7 +61,10 @@ class ResultPlots:
         names = [variables] if isinstance(variables, str) else list(variables)
         require_count("the number of variables", len(names), _MOST_ROWS)
         require_count("paths", paths, _MOST_PATHS, least=0)
-        series = [SERIES.get(name) or PlottedSeries(name, self._label_of(name)) for name in names]
+        series = [
+            SERIES.get(name) or PlottedSeries(self._source.expanded(name, {}), self._label_of(name))
+            for name in names
+        ]
         for item in series:
             self._source.require(item.formula)
         count, years = len(self._source.procedures), np.array(self._source.years)

@@ -64,8 +64,8 @@ def add_legend(
     columns: int = 1,
 ) -> None:
     """One legend outside all the panels."""
-    blanks = ["-"] * len(handles)
-    legend = figure.legend(handles, blanks, loc=f"outside {place}", ncols=columns, frameon=False)
+    loc: Any = f"outside {place}"
+    legend = figure.legend(handles, ["-"] * len(handles), loc=loc, ncols=columns, frameon=False)
     # Given directly, a label that starts with an underscore would be left out.
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)

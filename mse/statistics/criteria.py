@@ -1,17 +1,21 @@
 """What a run is judged by: statistics, periods and goals, as stored or as asked for."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
 from mse.errors import InputError, located, unknown_name
+from mse.formats.notes import warn
 from mse.statistics.catalogue import BUILT_IN, KEY
+from mse.statistics.formula import Formula, Lookup, Total, parse
 from mse.statistics.periods import Period, as_period, usual_periods
-from mse.statistics.source import Source
-from mse.statistics.statistic import Statistic, StoredStatistic, sign_of
+from mse.statistics.source import EFFORTS, Source
+from mse.statistics.statistic import Statistic, StoredStatistic, definition_of, sign_of
 
 STORED_PREFIX = "statistic_"
+_CATCHES = ("catch", "landings", "fleet_catch")
 MOST_CRITERIA = 1000
 """Of an experiment's statistics, and of its periods."""
 
@@ -50,17 +54,19 @@ def criteria_of(source: Source, statistics: Statistics = None, periods: Periods 
     }
     known = {**BUILT_IN, **own}
     if statistics is None:
-        chosen = {
-            name: item
-            for name, item in known.items()
-            if (source.has(item.formula) if item.formula else not isinstance(periods, Mapping))
-        }
+        chosen = {}
+        for name, item in known.items():
+            with suppress(InputError):
+                if item.formula or not isinstance(periods, Mapping):
+                    chosen[name] = _resolved(source, item, {})
     else:
         chosen = _chosen("statistic", statistics, known, as_statistic)
-    for name, statistic in chosen.items():
-        if statistic.formula and statistics is not None:
+        new = {n: s.formula for n, s in chosen.items()} if isinstance(statistics, Mapping) else {}
+        for name, item in chosen.items():
             with located(f"statistic {name!r}"):
-                source.require(statistic.formula)
+                chosen[name] = _resolved(source, item, new)
+                if new and item.formula:
+                    _check_shared_effort(source, name, parse(chosen[name].formula))
 
     goals = {name: goal for name, goal in source.stored.get("goals", {}).items() if name in chosen}
     key = list(chosen)
@@ -71,6 +77,44 @@ def criteria_of(source: Source, statistics: Statistics = None, periods: Periods 
     return Criteria(
         chosen, _years(source, periods), goals, key, main, isinstance(statistics, Mapping)
     )
+
+
+def _resolved(source: Source, statistic: Statistic, new: Mapping[str, str]) -> Statistic:
+    """With other statistics written out in its formula. Raises unless it can be computed."""
+    if not statistic.formula:
+        return statistic
+    source.require(formula := source.expanded(statistic.formula, new))
+    description = definition_of(statistic)
+    return statistic.model_copy(update={"formula": formula, "description": description})
+
+
+def _check_shared_effort(source: Source, name: str, formula: Formula) -> None:
+    """A fleet has one effort for all its stocks, though the results repeat it under each."""
+    names = {term.name for term in formula.terms}
+    if len(source.stocks) == 1 or names.isdisjoint(EFFORTS):
+        return
+    if _has_catch_of_one_stock(formula):
+        warn(
+            f"statistic {name!r} sets one stock's catch against the effort for all stocks, so a "
+            "cost is counted once for each stock. For a profit, put the revenue in sum_stocks()"
+        )
+    elif {"sum_stocks", "fleet_effort"} <= names:
+        for om, years in enumerate(source.projections):
+            effort = source.data["fleet_effort"].isel(om=om, mp=0, iter=0).sel(year=list(years))
+            differs = (effort.max("stock") > effort.min("stock") * (1 + 1e-6)).any("year")
+            for fleet in effort["fleet"].values[differs.values].tolist():
+                raise InputError(
+                    f"the effort of {fleet!r} differs between the stocks of {source.models[om]!r}, "
+                    "so it has no one cost; give it the same effort in each stock, and put the "
+                    "difference in its catchability"
+                )
+
+
+def _has_catch_of_one_stock(formula: Formula) -> bool:
+    parts = [i.part for i in formula.inputs if isinstance(i, Total) and i.name == "sum_fleets"]
+    parts += [part for i in formula.inputs if isinstance(i, Lookup) for _, part in i.parts]
+    own = any(item.name in _CATCHES for item in formula.inputs)
+    return own or any(map(_has_catch_of_one_stock, parts))
 
 
 def as_statistic(value: Any) -> Statistic:

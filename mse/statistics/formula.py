@@ -2,19 +2,20 @@
 
 import ast
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mse.errors import InputError, unknown_name
+from mse.errors import InputError, quoted, unknown_name
 from mse.numerics.compiled import Floats
 
 # A solver meets its target to about 1e-9, and F = F_MSY must not count as overfishing for that.
 _EQUAL_WITHIN = 1e-8
-_LONGEST = 500
+_LONGEST = 5000
 _MOST_NESTED_CHANGES = 10
+_MOST_NESTED_NAMES = 20
 
 
 class Term(NamedTuple):
@@ -25,16 +26,47 @@ class Term(NamedTuple):
     lag: int = 0
 
 
-Read = Callable[[Term], Floats]
-"""Gives a term by [year, iter], or by [iter] if it has no years."""
+class Total(NamedTuple):
+    """`sum_fleets(part)` or `sum_stocks(part)`, `lag` years earlier."""
+
+    name: str
+    part: "Formula"
+    lag: int
+
+
+class Lookup(NamedTuple):
+    """`by_fleet({label: part})` or `by_stock({label: part})`, `lag` years earlier."""
+
+    name: str
+    parts: tuple[tuple[str | int, "Formula"], ...]
+    lag: int
+
+
+Input = Term | Total | Lookup
+"""What a formula needs from the results, which alone know the fleets and stocks."""
+DIMENSION_OF = {"sum_fleets": "fleet", "by_fleet": "fleet"}
+DIMENSION_OF |= {"sum_stocks": "stock", "by_stock": "stock"}
+
+Read = Callable[[Any], Floats]
+"""Gives an input by [year, iter], or by [iter] if it has no years."""
 _Step = tuple[Any, tuple[int, ...]]
-"""A term, a number, or a function with the positions of the steps that give its arguments."""
+"""An input, a number, or a function with the positions of the steps that give its arguments."""
 
 
 @dataclass(frozen=True)
 class Formula:
-    terms: frozenset[Term]
     steps: tuple[_Step, ...]
+
+    @functools.cached_property
+    def inputs(self) -> list[Input]:
+        return [action for action, _ in self.steps if isinstance(action, Input)]
+
+    @functools.cached_property
+    def terms(self) -> list[Input]:
+        """The inputs, and those of their parts."""
+        parts = [item.part for item in self.inputs if isinstance(item, Total)]
+        parts += [p for item in self.inputs if isinstance(item, Lookup) for _, p in item.parts]
+        return [*self.inputs, *(term for part in parts for term in part.terms)]
 
     @functools.cached_property
     def _last_uses(self) -> dict[int, int]:
@@ -47,7 +79,7 @@ class Formula:
             if inputs:
                 values[at] = action(*(values[source] for source in inputs))
             else:
-                values[at] = read(action) if isinstance(action, Term) else action
+                values[at] = read(action) if isinstance(action, Input) else action
             for source in inputs:
                 if self._last_uses[source] == at:
                     values.pop(source, None)
@@ -138,24 +170,79 @@ _FUNCTIONS: dict[str, Callable[[Any], Any]] = {
     "first": _over_years(lambda values: values[0]),
     "last": _over_years(lambda values: values[-1]),
 }
-_LOOKING_BACK = ("previous", "change")
+_NAMES = (*_FUNCTIONS, "previous", "change", *DIMENSION_OF)
 
 
 @functools.lru_cache(maxsize=1024)
 def parse(text: str) -> Formula:
     if len(text) > _LONGEST:
-        raise InputError(f"a formula may have {_LONGEST} characters; subclass Statistic for more")
-    compiler = _Compiler()
+        raise InputError(
+            f"a formula may have {_LONGEST} characters, with those of any statistics that it "
+            "names; subclass Statistic for more"
+        )
     try:
-        compiler.position(ast.parse(" ".join(text.splitlines()).strip(), mode="eval").body, 0, 0)
+        return _formula(_tree(text), 0)
     except InputError as error:
-        raise InputError(f"in the formula {text!r}: {error}") from None
+        raise InputError(f"in the formula {quoted(text)}: {error}") from None
     except (RecursionError, MemoryError):
-        raise InputError(f"cannot read the formula {text!r}: it is nested too deeply") from None
+        raise InputError(
+            f"cannot read the formula {quoted(text)}: it is nested too deeply"
+        ) from None
     except (SyntaxError, ValueError, OverflowError) as error:
-        raise InputError(f"cannot read the formula {text!r}: {error.args[0]}") from None
-    steps = tuple(compiler.steps)
-    return Formula(frozenset(action for action, _ in steps if isinstance(action, Term)), steps)
+        raise InputError(f"cannot read the formula {quoted(text)}: {error.args[0]}") from None
+
+
+def expanded(text: str, named: Mapping[str, str]) -> str:
+    """The formula with each of the `named` formulas written out in place of its name."""
+
+    @functools.cache
+    def written_out(own: str, depth: int) -> str:
+        if not any(term.name in named for term in parse(own).terms):
+            return own
+        if depth == _MOST_NESTED_NAMES:
+            raise InputError(f"statistics refer to each other in a circle, or over {depth} deep")
+        nodes = list(ast.walk(tree := _tree(own)))
+        functions = {node.func for node in nodes if isinstance(node, ast.Call)}
+        for node in nodes:
+            if isinstance(node, ast.Name) and node.id in named and node not in functions:
+                node.id = f"({written_out(named[node.id], depth + 1)})"
+        try:
+            parse(whole := ast.unparse(tree))
+        except RecursionError:
+            raise InputError(
+                f"cannot read the formula {quoted(own)}: it is nested too deeply"
+            ) from None
+        return whole
+
+    return written_out(text, 0)
+
+
+def _tree(text: str) -> ast.expr:
+    return ast.parse(" ".join(text.splitlines()).strip(), mode="eval").body
+
+
+def _formula(node: ast.expr, changes: int) -> Formula:
+    compiler = _Compiler()
+    compiler.position(node, 0, changes)
+    return Formula(tuple(compiler.steps))
+
+
+def _total(name: str, node: ast.expr, lag: int, changes: int) -> Total:
+    part = _formula(node, changes)
+    if any(term.name == name for term in part.terms):
+        raise InputError(f"{name} cannot be inside another {name}")
+    return Total(name, part, lag)
+
+
+def _lookup(name: str, node: ast.expr, lag: int, changes: int) -> Lookup:
+    keys = node.keys if isinstance(node, ast.Dict) else []
+    labels: list[Any] = [key.value for key in keys if isinstance(key, ast.Constant)]
+    if not isinstance(node, ast.Dict) or len(labels) < len(keys):
+        raise InputError(f"{name} takes values by name, as in {name}({{'a': 1.5, 'b': 2}})")
+    if twice := [label for label in labels if labels.count(label) > 1]:
+        raise InputError(f"{name} has {twice[0]!r} twice")
+    parts = (_formula(value, changes) for value in node.values)
+    return Lookup(name, tuple(zip(labels, parts, strict=True)), lag)
 
 
 class _Compiler:
@@ -209,10 +296,14 @@ class _Compiler:
                 return step(_change, now, before)
             case ast.Call(ast.Name(name), [argument], []) if name in _FUNCTIONS:
                 return step(_FUNCTIONS[name], part(argument))
-            case ast.Call(ast.Name(name)) if name in (*_FUNCTIONS, *_LOOKING_BACK):
+            case ast.Call(ast.Name("sum_fleets" | "sum_stocks" as name), [argument], []):
+                return step(_total(name, argument, lag, changes))
+            case ast.Call(ast.Name("by_fleet" | "by_stock" as name), [argument], []):
+                return step(_lookup(name, argument, lag, changes))
+            case ast.Call(ast.Name(name)) if name in _NAMES:
                 raise InputError(f"{name} takes one argument")
             case ast.Call(ast.Name(name)):
-                raise unknown_name("function", name, [*_FUNCTIONS, *_LOOKING_BACK])
+                raise unknown_name("function", name, _NAMES)
         raise InputError(
             f"{ast.unparse(node)} is not allowed; use variables, numbers, + - * / **, comparisons, "
             "and, or, not, and functions such as mean()"

@@ -57,7 +57,7 @@ def nested(function, depth):
 TOO_MUCH = {
     "change": (nested("change", 30) + EXPERIMENT, "nested at most 10 deep"),
     "brackets": (nested("", 240) + EXPERIMENT, "cannot read the formula"),
-    "formula": (nested("mean", 90) + EXPERIMENT, "500 characters"),
+    "formula": (nested("mean", 900) + EXPERIMENT, "5000 characters"),
     "integer": (f"seed = {'9' * 5000}\n" + EXPERIMENT, "line 1: a whole number may be at most"),
     "hexadecimal": (f"seed = 0x{'f' * 5000}\n" + EXPERIMENT, "seed: a whole number may be at most"),
     "dots": (EXPERIMENT + "a." * 100_000 + "a = 1", "line 9: .* at most 32 deep"),

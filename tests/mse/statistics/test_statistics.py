@@ -132,7 +132,7 @@ def test_formulas(formula, expected):
         ("ssb >", "cannot read the formula"),
         ("ssbb", "did you mean 'ssb'"),
         ("ssb['a']", "takes no label"),
-        ("1+" * 300 + "1", "may have 500 characters"),
+        ("1+" * 3000 + "1", "may have 5000 characters"),
     ],
 )
 def test_bad_formulas(formula, message):
