@@ -9,7 +9,8 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 from enum import Enum
-from functools import partial
+from functools import cache, partial
+from importlib import import_module, metadata
 from pathlib import PurePath
 from reprlib import recursive_repr
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
@@ -120,12 +121,22 @@ class _Description:
         return {"type": qualified_name(type(value)), **self.of(state)} if state else repr(value)
 
 
+@cache
+def framework_packages() -> tuple[str, ...]:
+    points = metadata.entry_points(group="fishmse.components")
+    own = {p.module.partition(".")[0] for p in points if p.dist and p.dist.name == "fishmse"}
+    return tuple(sorted({"mse", *own}))
+
+
 def qualified_name(item: Any) -> str:
-    """`package:Name` if its package exports this very object, and otherwise `module:Name`."""
+    """`package:Name` if a package exports this very object, and otherwise `module:Name`."""
     module, name = getattr(item, "__module__", None) or "", item.__qualname__
-    package = sys.modules.get(module.partition(".")[0])
-    if package and name in getattr(package, "__all__", ()) and getattr(package, name, None) is item:
-        module = package.__name__
+    own = module.partition(".")[0]
+    # A class of one of FishMSE's packages may be exported by another.
+    others = map(import_module, framework_packages() if own in framework_packages() else ())
+    for package in filter(None, [sys.modules.get(own), *others]):
+        if name in getattr(package, "__all__", ()) and getattr(package, name, None) is item:
+            return f"{package.__name__}:{name}"
     return f"{module}:{name}"
 
 

@@ -28,6 +28,7 @@ import pydantic
 import xarray as xr
 
 from mse.components.base import Component
+from mse.components.describe import framework_packages
 from mse.numerics.kernel_cache import code_as_data, is_current, names_in
 from mse.runs import sources
 from mse.runs.bytecode import READER_NAMES, UNKNOWN, Call, Operand, Uses
@@ -187,7 +188,7 @@ class _Walk:
     def _is_library(self, module: str | None) -> bool:
         """False for a user's script, notebook or package. Also records a library's digest."""
         package = (module or "").partition(".")[0]
-        if package in sources.framework_packages() or _is_standard(package):
+        if package in framework_packages() or _is_standard(package):
             return True
         if package not in self.libraries and package not in self._users_packages:
             if package in sources.KNOWN_BY_VERSION:
@@ -331,7 +332,7 @@ class _Walk:
         if not (module and _READERS.fullmatch(name) and self._is_library(module)):
             return set()
         package = module.partition(".")[0]
-        if package in sources.framework_packages():
+        if package in framework_packages():
             # A stock's file may name other files, so no argument says what is read.
             return {sys.maxsize} if name != "read_only" else set()
         return set() if package in ("json", "tomllib") or callee is xr.Dataset else {0}
@@ -513,7 +514,7 @@ def _is_made_for_user(kind: type) -> bool:
     package = kind.__module__.partition(".")[0]
     if package in ("abc", "types"):
         return getattr(sys.modules[package], kind.__name__, None) is not kind
-    return issubclass(kind, Component) and package not in sources.framework_packages()
+    return issubclass(kind, Component) and package not in framework_packages()
 
 
 def _is_bookkeeping(name: str, member: Any) -> bool:

@@ -13,7 +13,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-from mse.components.describe import IMPORTED_AT
+from mse.components.describe import IMPORTED_AT, framework_packages
 from mse.formats.paths import user_path
 
 _MOST_FILES = 20_000
@@ -156,13 +156,6 @@ def _content(path: Path) -> str:
         while chunk := file.read(_CHUNK) + (file.readline() if is_text else b""):
             digest.update(chunk.replace(b"\r\n", b"\n") if is_text else chunk)
     return digest.hexdigest()
-
-
-@cache
-def framework_packages() -> tuple[str, ...]:
-    points = metadata.entry_points(group="fishmse.components")
-    own = {p.module.partition(".")[0] for p in points if p.dist and p.dist.name == "fishmse"}
-    return tuple(sorted({"mse", *own}))
 
 
 def _framework_files() -> Iterator[tuple[str, Path]]:
