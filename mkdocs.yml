@@ -41,6 +41,7 @@ nav:
       - production-models.md
       - procedures.md
       - components.md
+      - plugins.md
   - Experiments:
       - running.md
       - statistics.md

@@ -11,23 +11,20 @@ from mse.cli.commands.assess import (
     Figures,
     Out,
     Peels,
-    PlusGroup,
-    Years,
-    built_assessment,
+    PlusGroupAge,
+    YearRange,
+    build_assessment,
     fit_and_write,
-    in_years,
+    read_data,
 )
 from mse.cli.options import (
     FbarAges,
     Select,
     Settings,
     Units,
-    parse_fbar_ages,
     parse_settings,
-    parse_units,
     require_outputs,
 )
-from mse.errors import located
 from mse.formats.notes import warn
 
 
@@ -40,34 +37,20 @@ def _by_age(method: str, description: str) -> Callable[..., None]:
         tuning: Annotated[Path, typer.Option(metavar="FLEETS_FILE", help="The abundance indices.")],
         out: Out,
         settings: Settings = None,
-        plus_group: PlusGroup = None,
+        plus_group: PlusGroupAge = None,
         fbar_ages: FbarAges = None,
-        years: Years = None,
+        years: YearRange = None,
         units: Units = None,
         select: Select = None,
         peels: Peels = 0,
         figures: Figures = None,
     ) -> None:
-        from mse.formats.read import read_indices, read_stock
-        from mse.quantities.plus_group import set_plus_group
-
-        assessment = built_assessment(
+        assessment = build_assessment(
             getattr(management_procedures, method), parse_settings(settings)
         )
         require_outputs(out, figures, [index_file, tuning], "the data")
-        stock = read_stock(
-            index_file,
-            fbar_ages=parse_fbar_ages(fbar_ages),
-            units=parse_units(units),
-            select=select,
-        )
-        stock = in_years(stock, years)
-        if plus_group is not None:
-            with located("--plus-group"):
-                stock = set_plus_group(stock, plus_group)
-        fit_and_write(assessment, stock, read_indices(tuning), out, peels, figures)
-        if "fbar_ages" not in stock.attrs:
-            typer.echo("For mean F, give its ages with --fbar-ages.")
+        data = read_data(index_file, tuning, plus_group, fbar_ages, years, units, select)
+        fit_and_write(assessment, *data, out, peels, figures)
 
     command.__doc__ = description
     return command
@@ -95,7 +78,7 @@ def production(
 
     chosen = parse_settings(settings)
     method = "BayesianProductionModel" if "sampler" in chosen else "ProductionModel"
-    assessment = built_assessment(getattr(management_procedures, method), chosen)
+    assessment = build_assessment(getattr(management_procedures, method), chosen)
     require_outputs(out, figures, [data], "the data")
     if seed != 1 and "sampler" not in chosen:
         warn("--seed changes nothing without --set sampler=...: the fit draws no random numbers")

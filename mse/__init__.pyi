@@ -2,6 +2,9 @@ from .components.advice import Advice as Advice
 from .components.base import Component as Component
 from .components.contingency import Cut as Cut
 from .components.contingency import ExceptionalCircumstance as ExceptionalCircumstance
+from .components.diagnostics.fit import AssessmentFit as AssessmentFit
+from .components.diagnostics.retrospective import retrospective as retrospective
+from .components.diagnostics.schema import FitSchema as FitSchema
 from .components.information import Estimate as Estimate
 from .components.information import Observations as Observations
 from .components.information import Truth as Truth

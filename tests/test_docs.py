@@ -48,7 +48,7 @@ def test_the_command_line_accepts_every_command(page):
     for _, *words in (shlex.split(line, comments=True) for line in lines if line[:4] == "mse "):
         command = typer.main.get_command(application())
         while hasattr(command, "commands"):
-            command = command.commands[words.pop(0)]
+            command = command.get_command(None, words.pop(0))
         assert command.make_context("mse", words).args == []
 
 

@@ -76,6 +76,12 @@ def api():
         ("quantity.fl", "mse.quantities.accessor", "QuantityVerbs"),
         ("stock.fl", "mse.quantities.accessor", "StockVerbs"),
         ("results.plot", "mse.plots.results", "ResultPlots"),
+        ("fit.plot", "mse.components.diagnostics.plots", "FitPlots"),
+        (
+            "The result of retrospective",
+            "mse.components.diagnostics.retrospective",
+            "Retrospective",
+        ),
     ):
         yield from definition(title, getattr(importlib.import_module(module), name))
 

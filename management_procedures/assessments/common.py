@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from pydantic import Field
 
-from mse.components.diagnostics.fit import AssessmentFit, as_fit
+from mse.components.diagnostics.fit import FLAG_PREFIX
 from mse.components.procedure import Procedure
 from mse.components.roles import HCR, Assessment
 from mse.components.step import Step
@@ -23,18 +23,17 @@ from mse.quantities.units import NUMBERS, RATE
 LARGEST_USEFUL_SE = 2.0
 ESTIMATED_SLOTS = ("stock_n", "harvest", "ssb", "fbar", "recruits", "biomass")
 
+PROBLEMS = {
+    "unidentified": "the fit is unidentified: the data do not fix some of its parameters",
+    "extreme_f": "an F is above 5; look for a catch of 0 at the end of a cohort",
+    "no_catch": "the last year has no catch, so the stock's size rests on earlier years",
+}
+"""The words for problems that several methods have."""
+
 IndexNames = Annotated[tuple[str, ...], Field(min_length=1)]
 
 
-class BuiltInAssessment(Assessment):
-    def fit(
-        self, stock: xr.Dataset, indices: Mapping[str, xr.DataArray] | None = None, *, seed: int = 1
-    ) -> AssessmentFit:
-        """Assess real data, outside the loop."""
-        return as_fit(super().fit(stock, indices, seed=seed), self)
-
-
-class DiagnosedAssessment(BuiltInAssessment):
+class DiagnosedAssessment(Assessment):
     """An assessment that adds standard errors and fitted indices to a fit of real data."""
 
     diagnostics_in_loop: bool = False
@@ -47,7 +46,7 @@ class DiagnosedAssessment(BuiltInAssessment):
 def flagged(problems: Mapping[str, NDArray[np.bool_]], step: Step) -> dict[str, xr.DataArray]:
     """The problems, labelled, after recording them in the results of the loop."""
     for name, where in problems.items():
-        step.flag(f"assessment_{name}", where)
+        step.flag(FLAG_PREFIX + name, where)
     return {name: labelled(where, iter=step.iters) for name, where in problems.items()}
 
 

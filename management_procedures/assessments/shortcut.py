@@ -6,12 +6,12 @@ import numpy as np
 
 from management_procedures.assessments.common import (
     ESTIMATED_SLOTS,
-    BuiltInAssessment,
     with_estimates,
 )
 from mse.components.diagnostics.fit import AssessmentFit
 from mse.components.information import Observations
 from mse.components.parameters import NonNegative, Positive, Value, between, values_in
+from mse.components.roles import Assessment
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.numerics.compiled import Floats
@@ -20,7 +20,7 @@ from mse.quantities.labels import labels_of, plain, variable
 _RATES = ("harvest", "fbar")
 
 
-class ShortcutAssessment(BuiltInAssessment):
+class ShortcutAssessment(Assessment):
     """The true stock times a lognormal, autocorrelated error, in place of a fitted model.
 
     A procedure cannot see the truth, so this needs the observation model `PerfectKnowledge`.

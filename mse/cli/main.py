@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import typer
 
 from mse.cli.commands.advise import advise
+from mse.cli.commands.assess import ANY_NAME, AssessGroup, assess
 from mse.cli.commands.convert import convert
 from mse.cli.commands.init import init
 from mse.cli.commands.list import list_components
@@ -19,6 +20,7 @@ from mse.cli.commands.report import report
 from mse.cli.commands.run import run
 from mse.cli.commands.show import show
 from mse.cli.commands.tune import tune
+from mse.cli.plugins import added_commands
 from mse.cli.terminal import print_any_character
 from mse.errors import ComponentError, InputError
 from mse.formats.notes import InputWarning
@@ -27,6 +29,7 @@ from mse.formats.paths import user_path
 BAD_INPUT, FAILED = 2, 1
 _OWN_COMMANDS: dict[str, Callable[..., Any]] = {
     "advise": advise,
+    f"assess.{ANY_NAME}": assess,
     "convert": convert,
     "init": init,
     "list": list_components,
@@ -37,8 +40,8 @@ _OWN_COMMANDS: dict[str, Callable[..., Any]] = {
 }
 
 
-def application() -> typer.Typer:
-    """The entry-point group `fishmse.commands` adds commands; `assess.xsa` is `mse assess xsa`."""
+def application(first_word: str | None = None) -> typer.Typer:
+    """With the `first_word` of a command line, packages' other commands are not loaded."""
     style: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
     app = typer.Typer(
         help="FishMSE: management strategy evaluation for fisheries.",
@@ -47,12 +50,17 @@ def application() -> typer.Typer:
         **style,
     )
     app.callback(invoke_without_command=True)(_common_options)
-    groups = {"": app, "assess": typer.Typer(help="Assess a stock from its data.", **style)}
-    app.add_typer(groups["assess"], name="assess")
-    added = {point.name: point.load() for point in metadata.entry_points(group="fishmse.commands")}
-    for path, command in sorted((added | _OWN_COMMANDS).items()):
+    about = "Assess a stock from its data."
+    groups = {"": app, "assess": typer.Typer(cls=AssessGroup, help=about, **style)}
+    for path, command in sorted(
+        (_OWN_COMMANDS | added_commands(_OWN_COMMANDS, first_word)).items()
+    ):
         group, _, name = path.rpartition(".")
+        if group not in groups:
+            groups[group] = typer.Typer(**style)
         groups[group].command(name)(_with_user_paths(command))
+    for name in sorted(groups.keys() - {""}):
+        app.add_typer(groups[name], name=name)
     return app
 
 
@@ -98,7 +106,8 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            application()(arguments, prog_name="mse")
+            words = sys.argv[1:] if arguments is None else arguments
+            application(next(iter(words), None))(arguments, prog_name="mse")
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)

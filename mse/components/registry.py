@@ -6,7 +6,8 @@ import inspect
 import re
 import sys
 import typing
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, partial
 from importlib.metadata import entry_points
 from importlib.resources import files
@@ -20,6 +21,7 @@ from mse.components.base import Component
 from mse.components.parameters import resolved
 from mse.components.validation_errors import explained
 from mse.errors import ComponentError, InputError, unknown_name
+from mse.formats.notes import warn
 
 
 @cache
@@ -33,11 +35,21 @@ def registered_components() -> dict[str, list[tuple[str, Callable[[], Any]]]]:
     for point in entry_points(group="fishmse.components"):
         if point.attr:
             found.setdefault(point.name, {})[point.value] = point.load
-        else:
+            continue
+        with _left_out_if_broken(point.value):
             module = point.load()
             for name in module.__all__:
                 found.setdefault(name, {})[f"{point.value}:{name}"] = partial(getattr, module, name)
     return {name: list(offers.items()) for name, offers in found.items()}
+
+
+@contextmanager
+def _left_out_if_broken(source: str) -> Iterator[None]:
+    """One broken package must not stop the use of all others."""
+    try:
+        yield
+    except Exception as error:
+        warn(f"the components of {source} are left out: {type(error).__name__}: {error}")
 
 
 def find_component(name: str) -> Callable[..., Any]:
@@ -47,10 +59,16 @@ def find_component(name: str) -> Callable[..., Any]:
     offers = registered_components().get(name)
     if not offers:
         raise unknown_name("type", name, sorted(registered_components()))
-    if len(offers) > 1:
+    try:
+        first, *others = (load() for _, load in offers)
+    except Exception as error:
+        sources = " and ".join(source for source, _ in offers)
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"cannot load {name!r} from {sources} ({cause})") from error
+    if any(other is not first for other in others):
         choices = " or ".join(repr(source) for source, _ in offers)
         raise InputError(f"several packages register {name!r}; write {choices}")
-    return offers[0][1]()
+    return first
 
 
 def _imported(name: str) -> Any:
@@ -104,11 +122,14 @@ def _hints(function: Factory) -> dict[str, Any]:
 
 def registered_types() -> dict[str, Factory]:
     """Base classes included. A name that several packages register is given with its module."""
-    found = {
-        name if len(offers) == 1 else source: load()
-        for name, offers in registered_components().items()
-        for source, load in offers
-    }
+    found = {}
+    for name, offers in registered_components().items():
+        loaded = {}
+        for source, load in offers:
+            with _left_out_if_broken(source):
+                loaded[source] = load()
+        distinct = len({id(item) for item in loaded.values()})
+        found |= {name if distinct == 1 else source: item for source, item in loaded.items()}
     return {
         name: found[name] for name in sorted(found, key=str.casefold) if product_of(found[name])
     }

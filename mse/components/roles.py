@@ -4,12 +4,18 @@ import copy
 import dataclasses
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import ClassVar, Self
+from typing import ClassVar, Self, cast
 
 import xarray as xr
 
 from mse.components.advice import Advice
 from mse.components.base import Component
+from mse.components.diagnostics.fit import (
+    AssessmentFit,
+    FlagCollector,
+    as_fit,
+    warn_of_schema_faults,
+)
 from mse.components.information import Estimate, Observations, Truth
 from mse.components.model_checks import absurd_msy
 from mse.components.real_data import real_data
@@ -67,9 +73,20 @@ class Assessment(Component):
 
     def fit(
         self, stock: xr.Dataset, indices: Mapping[str, xr.DataArray] | None = None, *, seed: int = 1
-    ) -> Estimate:
-        """Assess real data, outside the loop."""
-        return self.assess(*real_data(stock, indices or {}, seed))
+    ) -> AssessmentFit:
+        """Assess real data, outside the loop. Whatever `assess` flags is a problem of the fit.
+
+        `stock` holds the catches and biology, `indices` the series by name, and `seed` fixes any
+        random numbers. If `assess` returns your own subclass of `Estimate`, so does this.
+        """
+        observations, step = real_data(stock, indices or {}, seed)
+        flags = FlagCollector()
+        estimate = self.assess(observations, dataclasses.replace(step, _recorder=flags))
+        if Estimate in type(estimate).__mro__[1:] and not isinstance(estimate, AssessmentFit):
+            return cast(AssessmentFit, estimate)
+        fit = as_fit(estimate, self, step.iters, flags.problems)
+        warn_of_schema_faults(fit)
+        return fit
 
 
 class HCR(Component):

@@ -9,7 +9,7 @@ import inspect
 import re
 import sys
 import typing
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 import pydantic
@@ -74,7 +74,9 @@ def members_of(name, kind, inherited=()):
     for member, item in inspect.getmembers_static(kind):
         if member[0] == "_" or hasattr(pydantic.BaseModel, member):
             continue
-        if any(inspect.getattr_static(base, member, None) is item for base in inherited):
+        is_inherited = any(inspect.getattr_static(base, member, None) is item for base in inherited)
+        # A recorded method that has since moved to a base class must still keep its promises.
+        if is_inherited and f"{name}.{member}" not in recorded():
             continue
         if isinstance(item, property | cached_property):
             found[name].add(f"has {member}")
@@ -156,6 +158,7 @@ def breaks(recorded, found):
     return sorted(broken)
 
 
+@cache
 def recorded():
     entries = re.findall(r"^(\S.*)\n((?:    .*\n)*)", RECORD.read_text("utf-8"), re.MULTILINE)
     return {name: {line.strip() for line in lines.splitlines()} for name, lines in entries}

@@ -9,9 +9,11 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from management_procedures.assessments.common import BuiltInAssessment, flagged, with_estimates
+from management_procedures.assessments.common import flagged, with_estimates
 from mse.components.diagnostics.fit import AssessmentFit
+from mse.components.diagnostics.schema import FitSchema
 from mse.components.information import Observations
+from mse.components.roles import Assessment
 from mse.components.step import Step
 from mse.errors import ComponentError, InputError
 from mse.numerics.compiled import Floats
@@ -24,6 +26,12 @@ Output = Literal[
 ]
 # Each reference point with a slot that has its units.
 REFERENCE_POINTS = {"ssb0": "ssb", "ssb_msy": "ssb", "f_msy": "fbar", "msy": "catch"}
+_SCHEMA = FitSchema(
+    problems={
+        "error": "the assessment failed",
+        "timed_out": "the assessment reached its time limit",
+    }
+)
 
 
 class FailedFit(Exception):
@@ -35,7 +43,7 @@ class TimedOut(FailedFit):
         super().__init__(f"it was stopped after {seconds:g} s")
 
 
-class PerIteration(BuiltInAssessment):
+class PerIteration(Assessment):
     outputs: tuple[Output, ...] = Field(("ssb", "fbar"), min_length=1)
     """What each fit must give. All but the reference points must reach the last data year.
 
@@ -92,6 +100,7 @@ class PerIteration(BuiltInAssessment):
                 {"message": variable(messages, ("iter",))}, {}, iter=step.iters
             ),
             problems=flagged({"error": raised, "timed_out": timed_out}, step),
+            schema=_SCHEMA,
         )
 
     def _report(self, failure: Exception, iteration: int) -> None:

@@ -33,6 +33,10 @@ _SAMPLERS = {
     "nuts": (nuts.sample, 3),
 }
 _TOLERATED_DIVERGENCES = 0.01
+_PROBLEMS = {
+    "unconverged": "the fit did not converge; raise warmup and draws",
+    "divergent": "more than 1% of the draws diverged, so part of the posterior may be missed",
+}
 # In all chains together.
 _MOST_DRAWS, _MOST_STEPS = 1_000_000, 1_000_000_000
 
@@ -130,7 +134,7 @@ class BayesianProductionModel(SurplusProduction):
             fitted=fitted_indices(setup, np.array(expected), step) if expected else {},
             problems=flagged(problems, step),
             posterior=_joined(groups, step) if groups else None,
-            **estimate_parts(setup, medians, extras, observations.stock.attrs, step),
+            **estimate_parts(setup, medians, extras, observations.stock.attrs, step, _PROBLEMS),
         )
 
     def _log_q_limits(self, setup: Setup) -> Floats:

@@ -23,6 +23,11 @@ from mse.components.step import Step
 from mse.numerics.sums import ordered_sum
 from mse.quantities.labels import labelled
 
+_PROBLEMS = {
+    "degenerate": "the fit is degenerate, so its AIC means nothing; set a cv above 0",
+    "catch_above_biomass": "a catch exceeds the estimated biomass",
+}
+
 
 class ProductionModel(SurplusProduction):
     """A Fox, Schaefer or Pella-Tomlinson model, by maximum likelihood.
@@ -64,7 +69,7 @@ class ProductionModel(SurplusProduction):
             usable=labelled(usable, iter=step.iters),
             fitted=fitted,
             problems=flagged(problems, step),
-            **estimate_parts(setup, values, extras, observations.stock.attrs, step),
+            **estimate_parts(setup, values, extras, observations.stock.attrs, step, _PROBLEMS),
         )
 
     def _last_fit(self, setup: Setup, step: Step) -> Optima | None:

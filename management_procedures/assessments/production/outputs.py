@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from management_procedures.assessments.common import PROBLEMS
 from management_procedures.assessments.production.base import POSITIONS, Setup
 from management_procedures.assessments.production.dynamics import SIGMA, D, K, R, Z
+from mse.components.diagnostics.schema import FitSchema
 from mse.components.step import Step
 from mse.numerics.compiled import Floats
 from mse.quantities.labels import labelled, labelled_dataset, variable
@@ -19,6 +21,15 @@ UNITS = {
 }
 _AXES = {"q": ("index",), "biomass": ("year",), "fbar": ("year",)}
 _AXES |= {"b_bmsy": ("year",), "f_fmsy": ("year",)}
+_PARAMETERS = ("r", "K", "q", "d", "z", "sigma_add", "tau")
+_DERIVED = {
+    "msy": "msy",
+    "b_msy": "b_msy",
+    "f_msy": "f_msy",
+    "b_bmsy": "B/Bmsy",
+    "f_fmsy": "F/Fmsy",
+}
+_SCORES = {"nll": "nll", "aic": "AIC", "waic": "WAIC"}
 
 
 def log_quantities(
@@ -79,8 +90,9 @@ def estimate_parts(
     extras: Mapping[str, xr.Variable],
     attrs: Mapping[Any, Any],
     step: Step,
+    problems: Mapping[str, str],
 ) -> dict[str, Any]:
-    """The stock, the reference points and the details of an estimate."""
+    """The stock, reference points, details and schema of a fit, with words for its `problems`."""
     series, found = setup.series, as_variables(values)
     axes: dict[str, Any] = {"index": series.names, "year": series.years, "iter": step.iters}
     stock = {name: found.pop(name) for name in ("biomass", "fbar")}
@@ -90,6 +102,15 @@ def estimate_parts(
         "stock": labelled_dataset(stock, attrs, **axes),
         "reference_points": labelled_dataset({k: found[v] for k, v in points.items()}, {}, **axes),
         "details": labelled_dataset({**found, **extras}, {}, **axes),
+        "schema": FitSchema(
+            parameters=[name for name in _PARAMETERS if name in found],
+            derived=_DERIVED,
+            scores={name: text for name, text in _SCORES.items() if name in found | dict(extras)},
+            totals={"ssb": "Biomass (t)", "fbar": "Catch / biomass"},
+            aliases={"ssb": "biomass"},
+            kobe={"b_bmsy": "B / Bmsy", "f_fmsy": "F / Fmsy"},
+            problems={**PROBLEMS, **problems},
+        ),
     }
 
 

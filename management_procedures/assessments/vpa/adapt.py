@@ -10,6 +10,7 @@ from pydantic import PositiveFloat, model_validator
 
 from management_procedures.assessments.common import (
     LARGEST_USEFUL_SE,
+    PROBLEMS,
     DiagnosedAssessment,
     IndexNames,
     catch_and_m,
@@ -39,6 +40,7 @@ from management_procedures.assessments.vpa.tuning import (
 )
 from mse.components.base import refuse_unused
 from mse.components.diagnostics.fit import AssessmentFit
+from mse.components.diagnostics.schema import FitSchema
 from mse.components.information import Observations
 from mse.components.parameters import NonNegative, Positive, Range, values_in
 from mse.components.procedure import Procedure
@@ -54,6 +56,7 @@ from mse.quantities.units import NUMBERS
 # The search starts from the survivors that this F would leave after the mean catch.
 _STARTING_F = 0.3
 _DIFFERENCE = 1e-6
+_SCHEMA = FitSchema(scores={"sum_of_squares": "sum of squares"}, problems=PROBLEMS)
 
 
 class ADAPT(DiagnosedAssessment):
@@ -144,6 +147,7 @@ class ADAPT(DiagnosedAssessment):
             ),
             details=details,
             fitted=fitted,
+            schema=_SCHEMA,
             problems=flagged(
                 {
                     "unidentified": unidentified,

@@ -7,7 +7,7 @@ import xarray as xr
 from pydantic import model_validator
 
 from management_procedures.assessments.common import (
-    BuiltInAssessment,
+    PROBLEMS,
     catch_and_m,
     closed_years,
     closure_problem,
@@ -24,15 +24,17 @@ from management_procedures.assessments.vpa.cohorts import (
     solved_and_extreme,
 )
 from mse.components.diagnostics.fit import AssessmentFit
+from mse.components.diagnostics.schema import FitSchema
 from mse.components.information import Observations
 from mse.components.parameters import NonNegative, Positive, values_in
+from mse.components.roles import Assessment
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.numerics.compiled import Floats, kernel
 from mse.quantities.labels import labelled, labels_of, plain
 
 
-class VPA(BuiltInAssessment):
+class VPA(Assessment):
     """Cohort analysis with the exact catch equation, as FLR's `VPA`. It uses no index.
 
     >>> VPA(f=0.3, f_ratio=1).fit(stock).ssb  # doctest: +SKIP
@@ -73,6 +75,7 @@ class VPA(BuiltInAssessment):
             # The last year's numbers are its catch over the given F.
             converged=labelled(solved & ~closed_years(catch[-1:])[0], iter=step.iters),
             problems=flagged({"extreme_f": extreme, **closure_problem(catch, step)}, step),
+            schema=FitSchema(problems=PROBLEMS),
         )
 
     def _given_f(self, stock: xr.Dataset, step: Step) -> Floats:

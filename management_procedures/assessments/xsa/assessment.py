@@ -8,6 +8,7 @@ import xarray as xr
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from management_procedures.assessments.common import (
+    PROBLEMS,
     DiagnosedAssessment,
     IndexNames,
     catch_and_m,
@@ -21,6 +22,7 @@ from management_procedures.assessments.xsa.errors import IndexAtAge, XSADiagnost
 from management_procedures.assessments.xsa.kernel import XSASolution, fit_xsa
 from management_procedures.assessments.xsa.steps import Control, IndexRows
 from mse.components.diagnostics.fit import AssessmentFit
+from mse.components.diagnostics.schema import FitSchema
 from mse.components.information import Observations
 from mse.components.procedure import Procedure
 from mse.components.step import Step
@@ -36,6 +38,9 @@ from mse.quantities.units import NUMBERS
 _POINT_SURVEY_WIDTH = 1e-5
 _WINDOW = 100
 _UNUSED_WINDOW = "XSA: window has no effect, as in FLXSA; tsrange limits the years of tuning."
+_SCHEMA = FitSchema(
+    scores=["passes"], problems=PROBLEMS | {"unconverged": "the fit did not converge; raise maxit"}
+)
 
 _Age = Annotated[int, Field(ge=-1000, le=1000)]
 
@@ -113,6 +118,7 @@ class XSA(DiagnosedAssessment):
             usable=labelled(usable, iter=step.iters),
             details=details,
             fitted=fitted,
+            schema=_SCHEMA,
             problems=flagged(closure_problem(catch, step), step),
         )
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from mse.components.diagnostics.fit import AssessmentFit, as_fit
+from mse.components.diagnostics.fit import AssessmentFit, as_fit, schema_of, time_axis, totals_of
 from mse.components.roles import Assessment
 from mse.errors import InputError, located
 from mse.limits import MOST_YEARS, require_count
@@ -24,8 +24,11 @@ class Retrospective:
 
     @property
     def estimates(self) -> xr.Dataset:
-        """`ssb`, `fbar` and `recruits` by `peel` and `year`, and `converged` by `peel`."""
-        parts = [xr.Dataset({**fit._totals, "converged": fit.converged}) for fit in self.fits]
+        """`ssb`, `fbar`, `recruits` and the schema's totals by `peel`, with `converged`."""
+        parts = [
+            xr.Dataset({**_series(fit), "converged": fit.converged}).reset_coords(drop=True)
+            for fit in self.fits
+        ]
         peels = xr.DataArray(np.arange(len(parts)), dims="peel")
         return xr.concat(parts, peels, data_vars="all", join="outer")
 
@@ -35,17 +38,16 @@ class Retrospective:
 
         It is NaN if any of the fits is not usable, since leaving one out would flatter the rest.
         """
-        estimates = self.estimates.drop_vars("converged")
-        peels = estimates["peel"][1:]
-        last_years = estimates["year"].values[-1] - peels
-        peeled, full = (
-            estimates.sel(peel=peels, year=last_years),
-            estimates.sel(peel=0, year=last_years, drop=True),
-        )
-        # A year without catch has an F of 0 in every fit, which says nothing about bias.
-        counted = (peeled != 0) | (full != 0)
-        total = (peeled / full - 1).where(counted, 0).sum("peel", skipna=False)
-        rho = (total / counted.sum("peel")).drop_attrs()
+        estimates, rho = self.estimates, xr.Dataset()
+        peels, series = estimates["peel"][1:], [_series(fit) for fit in self.fits]
+        for name, values in series[0].items():
+            last = {time_axis(values): peels.copy(data=_last_labels([s[name] for s in series])[1:])}
+            peeled = estimates[name].sel(last | {"peel": peels})
+            full = estimates[name].sel(last | {"peel": 0}, drop=True)
+            # A year without catch has an F of 0 in every fit, which says nothing about bias.
+            counted = (peeled != 0) | (full != 0)
+            total = (peeled / full - 1).where(counted, 0).sum("peel", skipna=False)
+            rho[name] = (total / counted.sum("peel")).drop_attrs()
         for fit in self.fits:
             rho = rho.where(fit.converged if fit.usable is None else fit.usable)
         return rho
@@ -55,12 +57,15 @@ class Retrospective:
         """The full fit, with `retrospective_ssb`, `mohns_rho_ssb` and so on as details."""
         found = {f"retrospective_{name}": values for name, values in self.estimates.items()}
         found |= {f"mohns_rho_{name}": values for name, values in self.mohns_rho.items()}
-        return dataclasses.replace(self.fits[0], details=self.fits[0].details.assign(found))
+        full = self.fits[0]
+        details = xr.merge([full.details, found], join="outer", compat="override")
+        return dataclasses.replace(full, details=details, schema=schema_of(full))
 
     def plot(self) -> "Figure":
+        """Each peel's totals."""
         from mse.components.diagnostics.plots import plot_retrospective
 
-        return plot_retrospective(self)
+        return plot_retrospective(self.fits, self.mohns_rho)
 
     def __repr__(self) -> str:
         rho = ", ".join(f"{name} {np.median(value):+.3f}" for name, value in self.mohns_rho.items())
@@ -68,6 +73,18 @@ class Retrospective:
         if failed := [str(peel) for peel, fit in enumerate(self.fits) if not np.all(fit.converged)]:
             text += f"\nWarning: the fit did not converge in peel {', '.join(failed)}."
         return text
+
+
+def _series(fit: AssessmentFit) -> dict[str, xr.DataArray]:
+    return {name: values for name, (values, _) in totals_of(fit).items()}
+
+
+def _last_labels(peels: list[xr.DataArray]) -> list[float]:
+    """Each peel's last year or time, less any that are empty in all, as F is after the catches."""
+    along = time_axis(peels[0])
+    filled = [item.notnull().any([dim for dim in item.dims if dim != along]) for item in peels]
+    empty = min((int(np.argmax(item.values[::-1])) for item in filled if item.any()), default=0)
+    return [item[along].values[max(item[along].size - 1 - empty, 0)] for item in peels]
 
 
 def retrospective(
@@ -80,6 +97,8 @@ def retrospective(
 ) -> Retrospective:
     """Fit any assessment to all the data, and then without the last 1, 2, … `peels` years.
 
+    `stock`, `indices` and `seed` are as for `Assessment.fit`.
+
     >>> retrospective(XSA(), stock, indices).mohns_rho.ssb  # doctest: +SKIP
     """
     require_count("peels", peels, MOST_YEARS)
@@ -87,6 +106,11 @@ def retrospective(
     years = stock["year"].values
     if peels >= len(years):
         raise InputError(f"peels is {peels}, but must be between 1 and {len(years) - 1}")
+    if not totals_of(fits[0]):
+        raise InputError(
+            f"{type(assessment).__name__} estimates no ssb, fbar, recruits or biomass, and its "
+            "schema names no other totals, so a retrospective has nothing to compare"
+        )
     for peel in range(1, peels + 1):
         # An index that runs ahead of the catches keeps its lead.
         shorter = {

@@ -83,7 +83,7 @@ def test_a_bayesian_fit_adds_trace_and_posterior():
     assert_allclose(figures["kobe"].axes[0].lines[1].get_xdata(), fit.details.b_bmsy)
     titles = [ax.get_title() for ax in figures["trace"].axes]
     assert titles == ["r", "K", "q cpue", "q other", "sigma_add cpue", "sigma_add other", "tau"]
-    assert len(figures["posterior"].axes) == 8
+    assert len(figures["posterior"].axes) == len(titles) + len(["msy", "b_msy", "f_msy"])
 
 
 def test_a_fit_by_age_needs_reference_points_for_a_kobe_plot():
