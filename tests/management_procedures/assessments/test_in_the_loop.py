@@ -16,7 +16,7 @@ from management_procedures import (
     ProductionModel,
     ShortcutAssessment,
 )
-from mse.components.real_data import standalone
+from mse.components.real_data import real_data
 from observation import PerfectKnowledge, Sampling, Survey
 from tests.support.experiments import experiment, run
 
@@ -97,9 +97,9 @@ def test_the_shortcut_has_the_stated_bias_cv_and_autocorrelation():
     )
     assert_allclose(fit.fbar, 0.3 / error)
     assert_allclose(fit.stock.stock_n[1], 5 * error)
-    earlier, step = standalone(stock.isel(year=slice(12)), {})
+    earlier, step = real_data(stock.isel(year=slice(12)), {})
     assert_array_equal(shortcut.assess(earlier, step).ssb, fit.ssb[:12])
-    assert_array_equal(shortcut.assess(standalone(stock, {})[0], step).ssb, fit.ssb)
+    assert_array_equal(shortcut.assess(real_data(stock, {})[0], step).ssb, fit.ssb)
 
 
 def test_the_shortcut_says_that_it_needs_the_truth():

@@ -69,7 +69,7 @@ def landings(results: Path, year: int = 2004):
         print(data["catch"].sel(year=year).mean().item())
 
 
-def odd(table: complex):
+def odd(table: "Undefined"):
     """typer cannot make an option of this."""
 
 
@@ -208,7 +208,7 @@ def test_assess_refuses_bad_input(harbour, command, words, message):
         ("extra = wreck.exits:f", "SystemExit"),
         ("extra = wreck.commands:absent", "AttributeError"),
         ("extra = wreck.commands:NUMBER", "it is not a function"),
-        ("extra = wreck.commands:odd", "not yet supported"),
+        ("extra = wreck.commands:odd", "NameError"),
         ("a.b.c = wreck.commands:landings", "one word, or two"),
         ("run = wreck.commands:landings", "fishmse already has `mse run`"),
         ("run.fast = wreck.commands:landings", "fishmse already has `mse run`"),

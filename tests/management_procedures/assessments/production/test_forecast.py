@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import mse
 from management_procedures import XSA, HarvestRateForecast, ProductionModel
-from mse.components.real_data import standalone
+from mse.components.real_data import real_data
 from mse.components.step import Dates
 from tests.support.production import SYNTHETIC, series_in
 from tests.support.reference import DATA, indices_in, stock_in
@@ -14,7 +14,7 @@ from tests.support.reference import DATA, indices_in, stock_in
 
 @pytest.mark.parametrize("model", ["fox", "schaefer", "pella_tomlinson"])
 def test_the_forecast_follows_the_model_through_the_advice_in_force(model):
-    observations, step = standalone(*series_in(SYNTHETIC / "synthetic.csv"))
+    observations, step = real_data(*series_in(SYNTHETIC / "synthetic.csv"))
     fit = ProductionModel(model=model).assess(observations, step)
     in_force = {2021: mse.Advice(catch=9000.0), 2022: mse.Advice(f=0.3)}
     step = dataclasses.replace(
@@ -36,7 +36,7 @@ def test_the_forecast_follows_the_model_through_the_advice_in_force(model):
 
 
 def test_it_needs_a_production_model_and_advice_on_f():
-    observations, step = standalone(
+    observations, step = real_data(
         stock_in(DATA / "xsa_synthetic"), indices_in(DATA / "xsa_synthetic")
     )
     fit = XSA().assess(observations, step)

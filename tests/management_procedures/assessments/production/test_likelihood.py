@@ -7,13 +7,13 @@ from scipy.stats import norm
 from management_procedures import ProductionModel
 from management_procedures.assessments.production.optimiser import optimise
 from management_procedures.assessments.production.search import cold_start
-from mse.components.real_data import standalone
+from mse.components.real_data import real_data
 from tests.support.production import ALL_CASES, SYNTHETIC, series_in, settings_of, simulated_fox
 from tests.support.reference import read_csv
 
 
 def evaluate(model, data, theta):
-    setup, first = model._setup(*standalone(*data)), np.arange(1)
+    setup, first = model._setup(*real_data(*data)), np.arange(1)
     return optimise(
         setup.block, first, np.array([theta]), cold_start(setup, first)[1], search=False
     )

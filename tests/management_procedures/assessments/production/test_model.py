@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mse
 from management_procedures import Prior, ProductionModel
-from mse.components.real_data import standalone
+from mse.components.real_data import real_data
 from tests.support.production import ALL_CASES, SYNTHETIC, series_in, settings_of, simulated_fox
 from tests.support.reference import read_csv
 
@@ -98,10 +98,10 @@ def test_an_iteration_has_the_same_bits_alone_and_in_a_block():
 
 def test_a_warm_start_reaches_the_cold_optimum(data):
     model = ProductionModel(model="schaefer", cv=0.05)
-    early, step = standalone(data[0].isel(year=slice(-4)), data[1])
+    early, step = real_data(data[0].isel(year=slice(-4)), data[1])
     model.assess(early, step)
     assert step.memory
-    warm = model.assess(standalone(*data)[0], step)
+    warm = model.assess(real_data(*data)[0], step)
     assert_allclose(warm.biomass, model.fit(*data).biomass, rtol=1e-5)
 
 
