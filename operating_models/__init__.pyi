@@ -1,3 +1,8 @@
+from .biology.density import Cannibalism as Cannibalism
+from .biology.density import DensityDependence as DensityDependence
+from .biology.density import DensityDependentGrowth as DensityDependentGrowth
+from .biology.density import DensityDependentM as DensityDependentM
+from .biology.density import StockState as StockState
 from .biology.growth import VonBertalanffy as VonBertalanffy
 from .biology.movement import Mixing as Mixing
 from .biology.movement import MovementMatrix as MovementMatrix

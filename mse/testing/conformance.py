@@ -3,8 +3,10 @@
 import copy
 import dataclasses
 import pickle
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from importlib.metadata import distribution
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from mse.components.information import Estimate, LazyQuantities
 from mse.components.procedure import Procedure
 from mse.components.roles import ObservationModel, OperatingModel
 from mse.errors import ComponentError, InputError
+from mse.formats.notes import InputWarning
 from mse.limits import MOST_YEARS, require_count
 from mse.loop.history import simulate_history
 from mse.loop.simulation import Simulation
@@ -48,20 +51,25 @@ def check_component(
     It is tried for a few years on `bigeye()`, under perfect knowledge with a biomass index
     "cpue" (and, for an assessment, an index at age "survey") and a TAC that wanders. Give
     another `operating_model`, `observation` or `procedure` where it needs one: a stage that
-    takes advice on F, for instance, needs a procedure whose rule gives it.
+    takes advice on F, for instance, needs a procedure whose rule gives it. A
+    `DensityDependence` is tried as a part of the operating model.
     """
     require_count("years", years, MOST_YEARS)
+    name = type(component).__name__
+    if parameter := getattr(component, "_model_parameter", None):
+        component, operating_model = _holding(component, parameter, operating_model), None
     role, given = role_of(component), (operating_model, observation, procedure)
     if any(isinstance(part, role) and part is not component for part in given):
         raise InputError(f"the component is itself the {role.__name__} of the trial; give no other")
-    name, before = type(component).__name__, describe(component)
+    before = describe(component)
 
     def outcome(subject: Any, iters: np.ndarray) -> dict[str, xr.DataArray]:
         returned: dict[str, xr.DataArray] = {}
         scenario, placed = setting_for(
             _watched(subject, returned), operating_model, observation, procedure
         )
-        with _explained(name):
+        with _explained(name), warnings.catch_warnings():
+            warnings.filterwarnings("error", ".*which would be ignored", InputWarning)
             history = simulate_history(scenario, 1, iters)
             tracking = Simulation(history, placed, years).run().data
         with _sendable():
@@ -93,6 +101,16 @@ def check_component(
             f"{name} behaves differently once sent to a worker, in {where}. Make everything "
             "that it depends on a parameter."
         )
+
+
+def _holding(part: Any, parameter: str, model: OperatingModel | None) -> OperatingModel:
+    """The model, or the default one, with `part` among the components of its `parameter`."""
+    defaults = distribution("fishmse").entry_points.select(group="fishmse.trial")
+    model = model or defaults["operating_model"].load()()
+    if parameter not in model.parameters:
+        raise InputError(f"{type(model).__name__} has no {parameter}, to try the component in")
+    held = model.parameters[parameter]
+    return model.replace({parameter: held if part in held else (*held, part)})
 
 
 def _watched(component: Any, returned: dict[str, xr.DataArray]) -> Any:

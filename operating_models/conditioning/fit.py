@@ -20,6 +20,7 @@ from operating_models.conditioning.optimum import LARGEST_SD, LEAST_SD, Optimum,
 from operating_models.conditioning.unknowns import SIGMA, Unknowns
 from operating_models.models.age_structured.model import AgeStructured
 from operating_models.models.standalone import outside_the_loop
+from operating_models.models.subclassing import warn_if_bypassed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -117,6 +118,7 @@ def condition(
     labels = outside_the_loop(iters, seed)[0].iters
     scaled = [name for name, index in indices.items() if index.q is None]
     unknowns = Unknowns(model, estimate, bounds or {}, scaled)
+    warn_if_bypassed(model, "condition", "history")
     count = len(unknowns.names)
     require_count(f"iters, with {count} unknowns,", iters, _MOST_CELLS // count**2)
     year = model.years[1] if depletion_year is None else depletion_year

@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from mse.components.information import Truth
 from mse.components.step import Step
 from mse.numerics.compiled import Floats
+from operating_models.biology.density import DensityDependence
+from operating_models.engine.feedback import Feedback, end_of
 from operating_models.engine.rates import Rates
 from operating_models.engine.targets import Fished, Simulate
 from operating_models.engine.truth import truth_of
@@ -51,6 +53,7 @@ class Population:
     """By [season, fleet, iter]: what the fleets repeat when they have no advice."""
     unfished: State | None = None
     """A twin that is never fished and gets the same deviances. Its SSB is `dynamic_ssb0`."""
+    density_dependence: tuple[DensityDependence, ...] = ()
 
     def __deepcopy__(self, memo: object) -> "Population":
         # Nothing here changes, so procedures can share it.
@@ -58,7 +61,16 @@ class Population:
 
     @property
     def rates(self) -> Rates:
+        """Before any density dependence. A simulated year has the rates that acted."""
         return self.dynamics.in_year(self.year)
+
+    def feedback(self, year: int | None = None) -> Feedback | None:
+        if not self.density_dependence:
+            return None
+        structure, iters = self.dynamics.structure, self.dynamics.iters
+        return Feedback(
+            self.density_dependence, structure, self.year if year is None else year, iters
+        )
 
     @property
     def size(self) -> int:
@@ -77,8 +89,12 @@ class Population:
         """With this year's deviance. Call it once a year, as that may depend on the last."""
         return self.recruit(np.atleast_1d(self.deviances.multipliers(self.year, step)))
 
-    def simulator(self, recruit: Recruit) -> Simulate:
-        return Simulator(self.rates, self.state, recruit)
+    def simulator(self, recruit: Recruit, state: State | None = None) -> Simulate:
+        """This year as a function of effort, from the population's own state or another."""
+        rates, state = self.rates, state or self.state
+        if feedback := self.feedback():
+            rates = feedback.in_year(rates, state, recruit)
+        return Simulator(rates, state, recruit)
 
     def advance(self, fish: Fisher, recruit: Recruit) -> FinishedYear:
         """One year of the stock and of its twin."""
@@ -88,12 +104,17 @@ class Population:
         """The second half of `advance`, for stocks whose fishing is solved together."""
         if self.unfished is None:
             return FinishedYear(fished, None, self.after(fished.year))
-        twin = Simulator(self.rates, self.unfished, recruit)(self.rates.no_effort)
-        return FinishedYear(fished, twin.ssb, self.after(fished.year, twin.end))
+        twin = self.simulator(recruit, self.unfished)(self.rates.no_effort)
+        return FinishedYear(fished, twin.ssb, self.after(fished.year, twin))
 
-    def after(self, year: Year, unfished: State | None = None) -> "Population":
+    def after(self, year: Year, twin: Year | None = None) -> "Population":
+        lag = max((component.lag for component in self.density_dependence), default=0)
         return dataclasses.replace(
-            self, year=self.year + 1, state=year.end, last_effort=year.effort, unfished=unfished
+            self,
+            year=self.year + 1,
+            state=end_of(year, lag),
+            last_effort=year.effort,
+            unfished=None if twin is None else end_of(twin, lag),
         )
 
     def truth(self, finished: FinishedYear) -> Truth:

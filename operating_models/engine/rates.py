@@ -81,6 +81,8 @@ class Rates:
     """How a fleet without reference effort fishes when it is given a catch or an F of its own."""
     usual_fishing: Floats | None = None
     """Effort × catchability over all areas when the fishery is open, if it is closed this year."""
+    weight_factor: Floats | None = None
+    """By [age, iter]: what density dependence has multiplied the weights by."""
 
     @property
     def fleet_mix(self) -> Floats:

@@ -122,15 +122,19 @@ def fish_for_catch(
     rates, start = controls.rates, None
     if len(ceiling) == len(rates.effort) == 1 and not rates.structure.pope:
         # One TAC in one season is Baranov's equation, so the search has only to confirm it.
-        numbers = simulate(rates.no_effort).seasons[0].numbers
-        cells = rates.cached("cells", lambda: _as_one_fleet(rates))
+        idle = simulate(rates.no_effort)
+        if idle.rates.m is rates.m and idle.rates.catch_wt is rates.catch_wt:
+            cells = rates.cached("cells", lambda: _as_one_fleet(rates, rates))
+        else:
+            cells = _as_one_fleet(rates, idle.rates)
+        numbers = idle.seasons[0].numbers
         start = multiplier_for_catch(wanted[0], _in_rows(numbers), *cells, ceiling[0])[None]
     return fish_for(simulate, controls, catch, wanted, ceiling, start=start)
 
 
-def _as_one_fleet(rates: Rates) -> tuple[Floats, Floats, Floats]:
+def _as_one_fleet(fleets: Rates, rates: Rates) -> tuple[Floats, Floats, Floats]:
     """M, F and catch weight of a year with one season, with a row for each area, morph and age."""
-    by_fleet = _reference_f(rates, 1.0)[0]
+    by_fleet = _reference_f(fleets, 1.0)[0]
     fishing = ordered_sum(by_fleet)
     weight = ratio(ordered_sum(by_fleet * rates.catch_wt[0][:, None]), fishing)
     return _in_rows(rates.m[0]), _in_rows(fishing), _in_rows(weight)

@@ -29,6 +29,8 @@ class State:
     past_ssb: tuple[Floats, ...] = ()
     past_recruits: tuple[Floats, ...] = ()
     """The latest last; as many as the recruitment lag and settlement delays reach back."""
+    past_abundance: tuple[Floats, ...] = ()
+    """The latest last, for density dependence with a lag. The first stands in for any before it."""
 
 
 class Season(NamedTuple):

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mse.errors import InputError
+from mse.formats.concerns import Concern
 from mse.numerics.compiled import Floats
 from mse.numerics.maximum import maximise
 from mse.numerics.sums import ratio
@@ -62,6 +63,14 @@ def reference_points(equilibrium: Equilibrium, extra: Iterable[str] = ()) -> xr.
     return labelled_dataset(variables, {}, iter=equilibrium.iters)
 
 
+def cycle_concerns(equilibrium: Equilibrium, effort_msy: Floats) -> list[Concern]:
+    efforts = {"without fishing": np.zeros(1), "at Fmsy": effort_msy}
+    where = " or ".join(name for name, e in efforts.items() if equilibrium.cycles_at(e).any())
+    fault = f"Under density_dependence the stock does not settle at its equilibrium {where}."
+    remedy = "Its long-run means may differ from the reference points; see a long projection."
+    return [Concern("cycles", fault, remedy)] if where else []
+
+
 def _where_slope_is(equilibrium: Equilibrium, share: float) -> Floats:
     """The effort at which yield per recruit rises with F at this share of its first slope."""
     most, names = equilibrium.most_effort, (equilibrium.counted, "fbar")
@@ -78,10 +87,11 @@ def _where_slope_is(equilibrium: Equilibrium, share: float) -> Floats:
 
 def _crash(equilibrium: Equilibrium) -> Floats:
     """Where spawners per recruit fall to the inverse of the curve's slope at the origin."""
-    (unfished,) = equilibrium.per_recruit(np.zeros((1, 1)), "ssb")
+    unfished = equilibrium.spr(np.zeros((1, 1)), vanishing=True)
     recruits = equilibrium.curve.recruits(np.array([_FEW_SPAWNERS]), equilibrium.unfished_spr)
     share = np.minimum(ratio(_FEW_SPAWNERS, recruits * unfished[0], 1.0), 1.0)
-    return np.where(share > 1e-8, equilibrium.effort_for_spr(share), np.nan)
+    exists = (share > 1e-8) & (share < 1)
+    return np.where(exists, equilibrium.effort_for_spr(np.where(exists, share, 0.5), True), np.nan)
 
 
 _EFFORT_AT = {

@@ -7,19 +7,25 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mse.components.information import Truth
-from mse.components.roles import OperatingModel
 from mse.components.step import Step
 from mse.errors import InputError, located
 from mse.quantities.labels import labelled, span
 from operating_models.engine.targets import Fished
 from operating_models.mixed.stopping import FIRST, LAST, Quota, fish_together, reopened_fleets
 from operating_models.models.base import EngineModel
+from operating_models.models.subclassing import (
+    REMEDY,
+    GuardedModel,
+    HistoryParameters,
+    noted,
+    overrides,
+)
 from operating_models.parameters.shares import require_known
 
 _MOST_STOCKS = 200
 
 
-class MixedFishery(OperatingModel):
+class MixedFishery(GuardedModel):
     """Several stocks, each with its own advice. Fleets of the same name are the same fleet.
 
     A fleet fishes all its stocks at one multiple of its reference effort. Each stock's advice
@@ -59,11 +65,17 @@ class MixedFishery(OperatingModel):
         if len(set(years.values())) > 1:
             found = ", ".join(f"{name} has {covered}" for name, covered in years.items())
             raise InputError(f"the stocks' histories must cover the same years, but {found}")
-        step.memory[""] = self._rules(step)
-        return truths
+        step.memory[""] = self._rules(step), HistoryParameters(self)
+        return noted(truths)
 
     def advance(self, advice: Any, step: Step) -> dict[str, Truth]:
-        rules, quotas, truths = step.memory[""], {}, {}
+        (rules, parameters), quotas, truths = step.memory[""], {}, {}
+        parameters.require(self)
+        if own := [n for n, model in self.species.items() if overrides(type(model), "advance")]:
+            raise InputError(
+                f"species.{own[0]} has an advance of its own, which would be ignored, since the "
+                f"stocks are fished together; subclass MixedFishery instead. {REMEDY}"
+            )
         reopened = reopened_fleets(advice, {n: step.memory[n]["population"] for n in self.species})
         for name, model in self.species.items():
             with located(f"species.{name}"):
@@ -80,7 +92,7 @@ class MixedFishery(OperatingModel):
             rows = np.stack([np.broadcast_to(o[flag], step.iters.shape) for o in outcomes])
             step.flag(flag, labelled(rows, stock=self.stocks, iter=step.iters))
         step.flag("f_capped", capped)
-        return truths
+        return noted(truths)
 
     def _rules(self, step: Step) -> dict[str, str]:
         """The rule of every fleet that any stock has."""

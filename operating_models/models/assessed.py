@@ -32,13 +32,14 @@ from mse.quantities.labels import (
 )
 from mse.quantities.stock import SLOT_UNITS, fbar_ages_of, require_slots, with_fbar_ages
 from mse.quantities.units import BIOMASS, FRACTION
-from operating_models.engine.equilibrium import unfished_per_recruit
+from operating_models.engine.assessed_twin import with_responding_twin
 from operating_models.engine.population import Population
 from operating_models.engine.rates import Dynamics
+from operating_models.engine.steady_state import steepness_spr
 from operating_models.engine.year import State, recruits_that_spawn, stacked
 from operating_models.models.base import EngineModel
 from operating_models.parameters.structure import Structure
-from operating_models.recruitment.curves import StockRecruit, lag_concerns, lag_of, unfished_spr_of
+from operating_models.recruitment.curves import StockRecruit, lag_concerns, lag_of
 from operating_models.recruitment.deviances import Deviances, GivenDeviances
 
 _NEEDED = ("stock_n", "harvest", "m", "stock_wt", "mat", "catch_n", "catch_wt")
@@ -194,13 +195,19 @@ class AssessedStock(EngineModel):
             next_year(numbers, m + f, np.zeros(1), structure.plus_group)[None, None],
             past_ssb=tuple(ssb[len(ssb) - self._lag :]),
         )
-        spr = unfished_spr_of(self.recruitment, unfished_per_recruit(dynamics.in_year(year)).ssb)
-        unfished_ssb, unfished = self._unfished(past, structure, spr, step.iters)
         last, usual = (averages.fbar_of(past, x) for x in (f, plain(reference, "age", "iter")))
-        effort = (last / usual)[None, None]
         population = Population(
-            dynamics, year, state, self.recruitment, self.deviances, spr, effort, unfished
-        )
+            dynamics, year, state, self.recruitment, self.deviances, np.ones(1),
+            (last / usual)[None, None], density_dependence=self.density_dependence,
+        )  # fmt: skip
+        if feedback := population.feedback():
+            spr = steepness_spr(population.rates, population.curve, feedback)
+            population = dataclasses.replace(population, unfished_spr=spr)
+            population, unfished_ssb = _with_responding_twin(population, past)
+        else:
+            spr = steepness_spr(population.rates, self.recruitment, None)
+            unfished_ssb, twin = self._unfished(past, structure, spr, step.iters)
+            population = dataclasses.replace(population, unfished_spr=spr, unfished=twin)
         recipes = {name: partial(_detail, past, reference, name) for name in _DETAIL_AXES}
         slots = {str(name): item for name, item in past.data_vars.variables.items()}
         slots["dynamic_ssb0"] = variable(stacked(unfished_ssb), ("year", "iter"), BIOMASS)
@@ -242,6 +249,30 @@ class AssessedStock(EngineModel):
             numbers = older + recruits * is_recruit
             older = next_year(numbers, m[row], np.zeros(1), structure.plus_group)
         return ssb, State(older[None, None], past_ssb=tuple(ssb[len(ssb) - lag :]))
+
+
+def _with_responding_twin(
+    population: Population, past: xr.Dataset
+) -> tuple[Population, list[Floats]]:
+    structure, iters = population.dynamics.structure, population.dynamics.iters
+    names = {"m_before_spawning": "m_spwn", "selectivity": "harvest"}
+    names |= {name: name for name in ("m", "stock_wt", "catch_wt")}
+    quantities = {name: past[slot] for name, slot in names.items()}
+    quantities["fecundity"] = past["stock_wt"] * past["mat"]
+    dynamics, lag = Dynamics(structure, iters, quantities), structure.recruitment_lag
+    numbers = plain(past.variables["stock_n"], "year", "age", "iter")
+    ssb, recruits = (plain(past.variables[name], "year", "iter") for name in ("ssb", "recruits"))
+    is_recruit = (np.arange(len(structure.ages)) == 0)[:, None]
+    years, spr, history = labels_of(past, "year").tolist(), population.unfished_spr, []
+    for row, year in enumerate(years):
+        older = (numbers[row] - recruits[row] * is_recruit)[None, None]
+        curve = population.recruitment._in_year(year, iters, earliest=True)
+        # The parents of the first years' recruits are unknown, so those recruits are as assessed.
+        expected = curve.recruits(ssb[row - lag], spr) if row >= lag else np.zeros(1)
+        recruit = partial(_as_assessed, curve, spr, recruits[row], expected)
+        history.append((dynamics.in_year(year), State(older), recruits[row], recruit))
+    twin = State(history[0][1].numbers, past_ssb=(ssb[0],) * lag)
+    return with_responding_twin(population, twin, years[0], history)
 
 
 def _as_assessed(

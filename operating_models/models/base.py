@@ -14,19 +14,26 @@ from pydantic import AfterValidator, PositiveFloat
 from mse.components.advice import Advice
 from mse.components.information import Truth
 from mse.components.model_checks import absurd_msy, history_concerns, last_f
-from mse.components.roles import OperatingModel
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.formats.concerns import Concern, warn_once
 from mse.formats.stock_checks import stock_concerns
 from mse.limits import CalendarYear
 from mse.quantities.labels import plain
+from operating_models.biology.density import DensityDependences
 from operating_models.engine.advice import fish_to_advice
 from operating_models.engine.population import Population
 from operating_models.equilibrium.curves import equilibrium_curves, plot_curves
 from operating_models.equilibrium.equilibrium import Equilibrium, Yield
-from operating_models.equilibrium.points import checked_point, reference_points
+from operating_models.equilibrium.points import checked_point, cycle_concerns, reference_points
 from operating_models.models.standalone import outside_the_loop
+from operating_models.models.subclassing import (
+    GuardedModel,
+    HistoryParameters,
+    is_bypassed,
+    noted,
+    warn_if_bypassed,
+)
 from operating_models.projection.forward import project
 from operating_models.projection.target import Target
 
@@ -34,7 +41,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class EngineModel(OperatingModel):
+class EngineModel(GuardedModel):
     """An age-structured stock. A subclass supplies the history, and the engine the future.
 
     Outside the loop, `iters` is by default as many as the parameters have, and a `seed` gives
@@ -51,6 +58,9 @@ class EngineModel(OperatingModel):
     reference_year: CalendarYear | None = None
     """The year whose biology and fleets set the reference points; by default the first after
     the history."""
+    density_dependence: DensityDependences = ()
+    """Components that set each year's M, weight and maturity from the state of the stock, in this
+    order. They leave an assessed history as it is."""
 
     def __init__(self, /, **parameters: Any) -> None:
         super().__init__(**parameters)
@@ -63,29 +73,30 @@ class EngineModel(OperatingModel):
 
     def history(self, step: Step) -> Truth:
         truth, population = self._simulate_history(step)
-        step.memory["population"] = population
+        step.memory["population"], step.memory["_parameters"] = population, HistoryParameters(self)
         points = reference_points(self._equilibrium(population), self.extra_points)
-        return dataclasses.replace(truth, reference_points=points)
+        return noted(dataclasses.replace(truth, reference_points=points))
 
     def advance(self, advice: Advice, step: Step) -> Truth:
+        step.memory["_parameters"].require(self)
         population: Population = step.memory["population"]
         fish = partial(fish_to_advice, advice, self.max_f)
         finished = population.advance(fish, population.draw_recruit(step))
         fished, step.memory["population"] = finished.fished, finished.following
         step.flag("f_capped", fished.capped)
         step.flag("catch_shortfall" if advice.kind == "catch" else "target_missed", fished.missed)
-        return population.truth(finished)
+        return noted(population.truth(finished))
 
     def hindcast(self, *, iters: int | None = None, seed: int = 1) -> xr.Dataset:
         """The historical years as a stock."""
         step, (model,) = outside_the_loop(iters, seed, self)
-        return model._simulate_history(step)[0].stock
+        return model._history_alone(step)[0].stock
 
     def reference_points(self, *extra: str, iters: int | None = None, seed: int = 1) -> xr.Dataset:
         """The unfished and MSY reference points, with any `extra` ones, as in `extra_points`."""
         names = [*self.extra_points, *map(checked_point, extra)]
         step, (model,) = outside_the_loop(iters, seed, self)
-        truth, step.memory["population"] = model._simulate_history(step)
+        truth, step.memory["population"] = model._history_alone(step)
         points = reference_points(self._equilibrium(step.memory["population"]), names)
         following = None
         with suppress(InputError):
@@ -100,7 +111,7 @@ class EngineModel(OperatingModel):
     ) -> xr.Dataset:
         """Long-run totals, and `spr` and `ypr` per recruit, by mean F. NaN beyond `max_f`."""
         step, (model,) = outside_the_loop(iters, seed, self)
-        return equilibrium_curves(self._equilibrium(model._simulate_history(step)[1]), fbar)
+        return equilibrium_curves(self._equilibrium(model._history_alone(step)[1]), fbar)
 
     def plot_equilibrium(
         self, *extra: str, fbar: ArrayLike | None = None, iters: int | None = None, seed: int = 1
@@ -119,8 +130,15 @@ class EngineModel(OperatingModel):
         if wrong := [type(target).__name__ for target in targets if not isinstance(target, Target)]:
             raise InputError(f"a projection takes Target objects, not {wrong[0]}")
         step, (model, *cut) = outside_the_loop(iters, seed, self, *targets)
-        past, population = model._simulate_history(step)
+        warn_if_bypassed(self, "project", "advance")
+        past, population = model._history_alone(step)
         return project(past, population, cut, years, self.max_f, step)
+
+    def _history_alone(self, step: Step) -> tuple[Truth, Population]:
+        """Without the cost of reference points, unless a subclass has a `history` of its own."""
+        if is_bypassed(self, "history"):
+            return self.history(step), step.memory["population"]
+        return self._simulate_history(step)
 
     def _input_concerns(self) -> list[Concern]:
         """What can be checked without a simulation, and so whenever a model is built."""
@@ -128,11 +146,13 @@ class EngineModel(OperatingModel):
         return stock_concerns(stock) if isinstance(stock, xr.Dataset) else []
 
     def _concerns(self, truth: Truth, step: Step) -> list[Concern]:
-        points, at_cap = truth.reference_points, np.zeros(1, bool)
+        points, at_cap, found = truth.reference_points, np.zeros(1, bool), self._input_concerns()
         if points is not None and "effort_msy" in points and "population" in step.memory:
-            most = self._equilibrium(step.memory["population"]).most_effort
-            at_cap = plain(points["effort_msy"], "iter") >= 0.999 * most
-        return [*self._input_concerns(), *absurd_msy(points, at_cap)]
+            equilibrium = self._equilibrium(step.memory["population"])
+            effort = plain(points["effort_msy"], "iter")
+            at_cap = effort >= 0.999 * equilibrium.most_effort
+            found = [*found, *cycle_concerns(equilibrium, effort)]
+        return [*found, *absurd_msy(points, at_cap)]
 
     def _trial_year(self, advice: Advice, step: Step) -> Truth:
         """With the curve's own recruits, so that chance is not taken for a jump."""
@@ -144,4 +164,5 @@ class EngineModel(OperatingModel):
         return dataclasses.replace(population, year=year)
 
     def _equilibrium(self, population: Population) -> Equilibrium:
-        return Equilibrium(self._in_reference_year(population), self.max_f, self.msy_counts)
+        typical = self._in_reference_year(population)
+        return Equilibrium(typical, self.max_f, self.msy_counts, self.reference_year)

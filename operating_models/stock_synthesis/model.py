@@ -15,12 +15,14 @@ from mse.components.parameters import Range
 from mse.components.step import Step
 from mse.errors import InputError
 from mse.formats.concerns import Concern
-from mse.quantities.labels import read_only
+from mse.quantities.labels import labelled, read_only
+from mse.quantities.units import BIOMASS
 from operating_models.engine.population import Population
 from operating_models.engine.truth import truth_of
 from operating_models.engine.year import State
 from operating_models.equilibrium.equilibrium import Yield
 from operating_models.models.base import EngineModel
+from operating_models.models.subclassing import warn_if_bypassed
 from operating_models.recruitment.deviances import Deviances, GivenDeviances
 from operating_models.stock_synthesis.dynamics import future
 from operating_models.stock_synthesis.dynamics.agreement import replay_results
@@ -129,6 +131,7 @@ class StockSynthesis(EngineModel):
         """Project each scenario, all with the same recruitment deviances."""
         from operating_models.stock_synthesis.projection.run import run_scenarios
 
+        warn_if_bypassed(self, "forecast", "history", "advance")
         return run_scenarios(self, scenarios, years, iters, seed)
 
     def _simulate_history(self, step: Step) -> tuple[Truth, Population]:
@@ -145,8 +148,12 @@ class StockSynthesis(EngineModel):
         population = origin.population(
             origin.final_states(replay), positions, step.iters, self._deviances_for(step.iters)
         )
+        stock = spread(truth.stock)
+        if self.density_dependence:
+            population, ssb = origin.responding(population, self.density_dependence)
+            stock["dynamic_ssb0"] = labelled(ssb, BIOMASS, year=replay.labels, iter=step.iters)
         surveys = surveys_of(origin.fit, origin.replicates_of(step.iters))
-        return Truth(spread(truth.stock), detail), WithIndices(**vars(population), surveys=surveys)
+        return Truth(stock, detail), WithIndices(**vars(population), surveys=surveys)
 
     def _in_reference_year(self, population: Population) -> Population:
         if self.reference_year is not None and self.reference_year < population.year:

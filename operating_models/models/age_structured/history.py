@@ -16,15 +16,14 @@ from mse.numerics.maximum import maximise
 from mse.numerics.sums import ordered_sum, ratio
 from mse.quantities.labels import aligned, span
 from mse.quantities.units import BIOMASS, NUMBERS
-from operating_models.engine.equilibrium import per_recruit, unfished_per_recruit
 from operating_models.engine.population import FinishedYear, Population
 from operating_models.engine.rates import Rates
 from operating_models.engine.solver import solve_multipliers
+from operating_models.engine.steady_state import SteadyState, steady_state, steepness_spr
 from operating_models.engine.targets import MET_WITHIN, Controls, Fished, Simulate
 from operating_models.engine.year import State, Year, stacked
 from operating_models.models.age_structured.dynamics import ModelDynamics
 from operating_models.parameters.yearly import Reader
-from operating_models.recruitment.curves import unfished_spr_of
 
 if TYPE_CHECKING:
     from operating_models.models.age_structured.model import AgeStructured
@@ -35,7 +34,7 @@ _STARTING_F, _SLIGHT_F = 0.05, 1e-4
 @dataclass(frozen=True)
 class SimulatedHistory:
     years: list[Year]
-    unfished_ssb: list[Floats | None]
+    unfished_ssb: list[Floats]
     population: Population
     """On 1 January of the year after."""
     shortfall: Floats
@@ -62,7 +61,7 @@ def simulate_history(
         if rates is not year.rates:
             years[row] = replace(year, rates=rates)
     population = replace(finished[-1].following, dynamics=dynamics)
-    unfished_ssb = [each.unfished_ssb for each in finished]
+    unfished_ssb = [each.unfished_ssb for each in finished if each.unfished_ssb is not None]
     return SimulatedHistory(years, unfished_ssb, population, stacked(shortfall))
 
 
@@ -85,37 +84,40 @@ class _FirstYear:
     ) -> None:
         self._given, self._catches = given_numbers(model, dynamics), catches
         self._rates = dynamics.without_year_noise().in_year(dynamics.first_year)
-        self._unfished = unfished_per_recruit(self._rates)
         self._effort = aligned(model.initial_effort, "initial_effort", iter=dynamics.iters)
-        spr = unfished_spr_of(model.recruitment, self._unfished.ssb)
-        self.population = Population(
-            dynamics, dynamics.first_year, self._unfished.start, model.recruitment,
-            model.deviances, spr, self._rates.effort,
+        population = Population(
+            dynamics, dynamics.first_year, State(np.ones(1)), model.recruitment, model.deviances,
+            np.ones(1), self._rates.effort, density_dependence=model.density_dependence,
         )  # fmt: skip
+        self._curve, self._feedback = population.curve, population.feedback()
+        spr = steepness_spr(self._rates, self._curve, self._feedback)
+        self.population = replace(population, unfished_spr=spr)
 
     def advance(self, step: Step, with_twin: bool, may_collapse: bool) -> FinishedYear:
+        unfished = self._steady(self._rates.no_effort).required("without fishing")
         if self._given is not None:
-            return self._from_numbers(_spread_out(self._given, self._unfished), with_twin)
-        population = self._starting_at(self._equilibrium(self._unfished), with_twin)
+            return self._from_numbers(self._given, unfished.year, with_twin)
+        population = self._starting_at(unfished.state(self._feedback), with_twin)
         recruit = population.draw_recruit(step)
         if not self._effort.any():
             return population.advance(partial(self._catches.fish, None), recruit)
 
         def simulate(effort: Floats) -> Year:
-            state = self._equilibrium(per_recruit(self._rates, effort * self._effort))
-            return replace(population, state=state).simulator(recruit)(effort)
+            state = self._steady(effort * self._effort).state(self._feedback)
+            return population.simulator(recruit, state)(effort)
 
         taken = self._catches.sustain(population, simulate, self._effort > 0)
-        fished = per_recruit(self._rates, taken.year.effort * self._effort)
-        if not (may_collapse or self._recruits(fished).all()):
+        fished = self._steady(taken.year.effort * self._effort).required("at initial_effort")
+        if not (may_collapse or fished.recruits.all()):
             raise InputError("initial_effort is so high that the stock would have collapsed")
         return population.finish(taken, recruit)
 
-    def _from_numbers(self, numbers: Floats, with_twin: bool) -> FinishedYear:
+    def _from_numbers(self, given: Floats, unfished: Year, with_twin: bool) -> FinishedYear:
         """The year's recruits are given, and its SSB stands in for earlier years'."""
+        numbers = _spread_out(given, unfished)
         lag, youngest = self._rates.structure.recruitment_lag, numbers[:, :, :1]
         # A pooled age has as many survivors for each recruit as it has without fishing.
-        survivors = ordered_sum(self._unfished.start.numbers[:, :, 0], (0, 1))
+        survivors = ordered_sum(unfished.start.numbers[:, :, 0], (0, 1))
         older = numbers * (np.arange(numbers.shape[2]) > 0)[:, None]
         if self._rates.structure.is_pooled:
             older = youngest * survivors / (1 + survivors)
@@ -132,14 +134,9 @@ class _FirstYear:
     def _starting_at(self, state: State, with_twin: bool) -> Population:
         return replace(self.population, state=state, unfished=state if with_twin else None)
 
-    def _recruits(self, year: Year) -> Floats:
-        return self.population.curve.equilibrium(year.ssb, self.population.unfished_spr)
-
-    def _equilibrium(self, year: Year) -> State:
-        """The population whose life per recruit is `year`."""
-        recruits = self._recruits(year)
-        past_ssb = (recruits * year.ssb,) * self._rates.structure.recruitment_lag
-        return State(year.start.numbers * recruits, past_ssb)
+    def _steady(self, effort: Floats) -> SteadyState:
+        spr = self.population.unfished_spr
+        return steady_state(self._rates, effort, self._curve, spr, self._feedback)
 
 
 def _spread_out(given: Floats, unfished: Year) -> Floats:

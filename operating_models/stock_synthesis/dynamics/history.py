@@ -11,7 +11,7 @@ from mse.components.parameters import Value
 from mse.numerics.compiled import Floats
 from mse.quantities.labels import labelled, labels_of, plain
 from operating_models.engine.rates import Dynamics
-from operating_models.engine.year import State, Year, simulate_year
+from operating_models.engine.year import Recruit, State, Year, simulate_year
 from operating_models.parameters.structure import Settlement, Structure
 from operating_models.stock_synthesis.dynamics.curve import PARAMETERS, SS3Curve
 
@@ -119,13 +119,17 @@ class Replay:
         return State(self._numbers("final_n"), past_recruits=reached.past_recruits)
 
     def year_from(self, state: State, year: int, fishing: float = 1.0) -> Year:
-        rates, row = self.dynamics.in_year(year), year - self.labels[0]
+        rates = self.dynamics.in_year(year)
+        return simulate_year(rates, state, rates.effort * fishing, self.recruit_in(year))
+
+    def recruit_in(self, year: int) -> Recruit:
+        row = year - self.labels[0]
 
         def recruit(ssb: Floats) -> Floats:
             counted = ssb + self.ssb_of_recruits[row]
             return self._curve.recruits(counted, np.ones(1)) * self._deviance[row]
 
-        return simulate_year(rates, state, rates.effort * fishing, recruit)
+        return recruit
 
     def _numbers(self, name: str) -> Floats:
         return plain(self.fit[name], "area", "morph", "age", "iter")

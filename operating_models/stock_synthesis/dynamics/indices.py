@@ -9,6 +9,7 @@ import xarray as xr
 
 from mse.components.information import LazyQuantities, Truth
 from mse.equations.baranov import mean_survival
+from mse.errors import InputError
 from mse.numerics.compiled import Floats
 from mse.numerics.sums import ordered_mean, ordered_sum, ratio
 from mse.quantities.labels import labelled, plain
@@ -79,6 +80,11 @@ class FitIndex:
         return values if shared else values[..., self._replicates]
 
     def _vulnerable(self, year: Year, row: int) -> Floats:
+        if year.rates.weight_factor is not None:
+            raise InputError(
+                f"the fit's index {self.name} has fixed weights at age, so it cannot follow "
+                "density-dependent growth; observe the stock with a Survey instead"
+            )
         totals = []
         for season, time in zip(self.seasons, self.times, strict=True):
             numbers, _, mortality = year.seasons[season]

@@ -10,9 +10,11 @@ import xarray as xr
 from mse.components.parameters import Value
 from mse.numerics.compiled import Floats
 from mse.quantities.labels import plain
+from operating_models.biology.density import DensityDependence
+from operating_models.engine.assessed_twin import with_responding_twin
 from operating_models.engine.population import Population
 from operating_models.engine.rates import Dynamics
-from operating_models.engine.year import State
+from operating_models.engine.year import State, stacked
 from operating_models.parameters.structure import Structure
 from operating_models.recruitment.deviances import Deviances, LognormalDeviances
 from operating_models.stock_synthesis.dynamics.curve import CONSTANT, PARAMETERS, SURVIVAL, SS3Curve
@@ -107,6 +109,21 @@ class ProjectionStart:
             taken(start.last_effort, positions),
             state(start.unfished),
         )
+
+    def responding(
+        self, population: Population, components: tuple[DensityDependence, ...]
+    ) -> tuple[Population, Floats]:
+        """`population` under density dependence, and its twin's historical SSB by [year, iter]."""
+        replay = self.history(self.replicates_of(population.dynamics.iters))
+        labels = replay.labels.tolist()
+        history = [
+            (year.rates, year.start, year.recruits, replay.recruit_in(label))
+            for label, year in zip(labels, replay.years, strict=True)
+        ]
+        population = replace(population, density_dependence=components)
+        twin = replay.first_state("initial_unfished_n")
+        population, ssb = with_responding_twin(population, twin, labels[0], history)
+        return population, stacked(ssb)
 
     def deviances(self, sigma_r: float | None, iters: np.ndarray) -> Deviances:
         """With the fit's σR and autocorrelation, going on from its last historical deviance."""

@@ -1,6 +1,7 @@
 """Projecting a fit under each scenario, all with the same recruitment deviances."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -75,6 +76,12 @@ def _projected(
         stored[name][:, :past] = taken(values, positions)
     flags = {name: np.zeros((*shape, iters), dtype=np.int8) for name in FLAGS}
 
+    responding = {}
+    if components := for_iterations(model.density_dependence, step.iters):
+        first = origin.population(start, positions, step.iters, deviances)
+        first, stored["dynamic_ssb0"][:, :past] = origin.responding(first, components)
+        responding = {n: getattr(first, n) for n in ("state", "unfished", "density_dependence")}
+
     for at, (title, scenario) in enumerate(named.items()):
 
         def so_far(name: str, year: int, at: int = at) -> Floats:
@@ -82,6 +89,7 @@ def _projected(
 
         own = isinstance(scenario, AsForecast)
         first = origin.population(start, positions, step.iters, deviances, as_forecast=own)
+        first = replace(first, **responding)
         f_years = model.f_years or recent_years(origin.fit)
         setting = Setting(origin, first, f_years, model.max_f, model._equilibrium, so_far)
         with located(f"scenario {title!r}"):
