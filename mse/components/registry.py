@@ -122,7 +122,7 @@ def _hints(function: Factory) -> dict[str, Any]:
 
 def registered_types() -> dict[str, Factory]:
     """Base classes included. A name that several packages register is given with its module."""
-    found = {}
+    found: dict[str, Factory] = {}
     for name, offers in registered_components().items():
         loaded = {}
         for source, load in offers:

@@ -200,7 +200,14 @@ def problem_flags(estimate: Estimate) -> Iterator[tuple[str, Any, str | None]]:
     if isinstance(estimate, AssessmentFit):
         words = labels(estimate.schema.problems) if estimate.schema else {}
         for name, where in estimate.problems.items():
-            yield FLAG_PREFIX + re.sub(r"\W", "_", name, flags=re.ASCII), where, words.get(name)
+            flag = FLAG_PREFIX + re.sub(r"\W", "_", name, flags=re.ASCII)
+            yield flag, anywhere(where), words.get(name)
+
+
+def anywhere(where: Any) -> Any:
+    """By iteration, for a problem that is given by year or age as well."""
+    others = [dim for dim in getattr(where, "dims", ()) if dim != "iter"]
+    return where.any(others) if others else where
 
 
 def schema_of(fit: AssessmentFit) -> FitSchema:
@@ -256,7 +263,8 @@ def totals_of(fit: AssessmentFit) -> dict[str, tuple[xr.DataArray, str]]:
 
 def observed_for(fit: AssessmentFit, name: str) -> xr.DataArray:
     """The data that `fit.fitted[name]` is compared with, on its labels."""
-    known = {**fit.observations.stock, **fit.observations.indices, **fit.observed}
+    slots = {str(slot): item for slot, item in fit.observations.stock.items()}
+    known = {**slots, **fit.observations.indices, **fit.observed}
     if name not in known:
         raise InputError(f"fitted: {unknown_name('index, slot or observed series', name, known)}")
     observed, fitted = known[name], fit.fitted[name]

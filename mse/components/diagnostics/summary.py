@@ -9,6 +9,7 @@ import xarray as xr
 
 from mse.components.diagnostics.fit import (
     AssessmentFit,
+    anywhere,
     cells_of,
     quantities_of,
     schema_of,
@@ -45,7 +46,7 @@ def summary(fit: AssessmentFit) -> str:
     if fit.usable is not None and not any(where.any() for where in faults.values()):
         faults["the fit is not usable"] = ~xr.DataArray(fit.usable).astype(bool)
     for name, where in faults.items():
-        where = where.any([dim for dim in where.dims if dim != "iter"])
+        where = anywhere(where)
         if count := int(where.sum()) * (iters // where.size):
             share = f"in {count} of {iters} iterations " if iters > 1 else ""
             lines.append(f"Warning: {share}{words.get(name, name)}.")
@@ -68,7 +69,7 @@ def _table(schema: FitSchema, known: Mapping[str, xr.DataArray]) -> str:
     tail = 100 * (1 - schema.interval) / 2
     columns = {"": "estimate", "_se": "log se", "_sd": "se", "_low": f"{tail:g}%"}
     columns |= {"_high": f"{100 - tail:g}%", "_rhat": "R-hat", "_ess": "ESS"}
-    rows = []
+    rows: list[tuple[str, dict[str, str]]] = []
     for name, text in (names | derived).items():
         if name in known:
             parts = {

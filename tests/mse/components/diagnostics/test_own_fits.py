@@ -201,7 +201,7 @@ def test_draws_of_any_parameter_are_plotted():
 def test_flags_and_problems_are_counted_by_iteration():
     def flagging(observations, step):
         step.flag("low", step.iters == 2)
-        problems = {"too high": step.iters > 1, "everywhere": True}
+        problems = {"too high": step.iters > 1, "everywhere": STOCK.catch > 200}
         schema = mse.FitSchema(problems={"too high": "q is above 1"})
         return declaring(problems=problems, schema=schema)(observations, step)
 
