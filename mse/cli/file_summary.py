@@ -39,7 +39,8 @@ def summary_of(
             root = groups["/"]
             if is_results(root):
                 return as_it_is(_results(path))
-            if len(groups) == 1 and not set(root) <= set(SLOT_UNITS):
+            # A Bayesian fit has further groups, as a stock with indices does.
+            if (len(groups) == 1 or "converged" in root) and not set(root) <= set(SLOT_UNITS):
                 return as_it_is([f"{path}: netCDF", *_variables(root)])
     if kind is Format.LOWESTOFT and path.is_file() and kind_of(lines := Lines(path)) == "data":
         return as_it_is(_data_file(read_data_file(lines)))

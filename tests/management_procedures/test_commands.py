@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 from management_procedures import ADAPT
+from mse.cli.file_summary import summary_of
 from mse.cli.main import main
 from mse.formats.write import write_indices, write_stock
 from tests.support.production import SYNTHETIC
@@ -100,11 +101,12 @@ def test_production_matches_tmb(assess):
     assert found.biomass.dims == ("year",) and "Warning" not in printed
 
 
-def test_a_sampler_makes_the_fit_bayesian_and_dots_reach_into_priors(assess):
+def test_a_sampler_makes_the_fit_bayesian_and_dots_reach_into_priors(assess, tmp_path):
     settings = ["sampler=metropolis", "draws=100", "priors.r.median=0.3", "priors.r.cv=0.01"]
     found, printed = assess("production", SERIES, *(f"--set={s}" for s in settings))
     assert_allclose(found.r, 0.3, rtol=0.01)
     assert "WAIC" in printed and "R-hat" in printed
+    assert "r_rhat" in summary_of(tmp_path / "fit.nc")
 
 
 @pytest.mark.parametrize(

@@ -229,7 +229,8 @@ def schema_of(fit: AssessmentFit) -> FitSchema:
 
 def quantities_of(fit: AssessmentFit) -> dict[str, xr.DataArray]:
     """Every number that a schema may name. A detail comes before a slot of the same name."""
-    parts = (fit.stock, fit.reference_points or {}, fit.details, _standard_totals(fit))
+    parts: list[Mapping[Any, xr.DataArray]]
+    parts = [fit.stock, fit.reference_points or {}, fit.details, _standard_totals(fit)]
     found = {str(name): item for part in parts for name, item in part.items()}
     return {name: item for name, item in found.items() if item.dtype.kind in "fiub"}
 

@@ -276,7 +276,7 @@ def _plot_residuals(series: Mapping[str, xr.DataArray], kind: str, label: str) -
         ax.xaxis.set_major_locator(MaxNLocator(nbins=5, integer=True))
     if any(up for *_, up in panels):
         key = f"{kind} residuals: blue above the fit, orange below; the largest is {largest:.2f}"
-        figure.suptitle(key, fontsize=10)
+        figure.suptitle(key, fontsize=10 if len(axes) > 1 else 9)
     return figure
 
 
