@@ -14,7 +14,7 @@ import mse
 from mse.cli import terminal
 from mse.cli.main import main
 from mse.formats.paths import file_names
-from operating_models import AtMeanF, LognormalDeviances, albacore
+from operating_models import AtMeanF, albacore
 from tests.support.files import small_indices, small_stock
 from tests.support.reference import ROOT
 
@@ -142,7 +142,8 @@ def test_an_option_that_is_too_large_or_would_have_no_effect(home, capsys, comma
 def test_a_set_sigma_r_holds_beside_an_autocorrelation(home):
     options = "--set sigma_r=0.1 --autocorrelation 0.5 --years 3 --iters 4"
     assert status_of(f"project albacore {options} --out ~/o.nc") == 0
-    model = albacore().replace(deviances=LognormalDeviances(sigma=0.1, autocorrelation=0.5))
+    # The same as if the run had estimated that autocorrelation, from its last deviance on.
+    model = albacore().replace(sigma_r=0.1, fit=albacore().fit.assign(autocorrelation=0.5))
     expected = model.forecast(AtMeanF(), years=3, iters=4).data["recruits"]
     np.testing.assert_equal(xr.load_dataset(home / "o.nc")["recruits"].values, expected.values)
 
