@@ -8,7 +8,15 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import mse
-from operating_models import AtCatch, AtFMSY, AtMeanF, StockSynthesis, albacore, read_ss3
+from operating_models import (
+    AtCatch,
+    AtFMSY,
+    AtMeanF,
+    DensityDependentM,
+    StockSynthesis,
+    albacore,
+    read_ss3,
+)
 from operating_models.stock_synthesis.dynamics.curve import SURVIVAL
 from operating_models.stock_synthesis.uncertainty.draws import DRAWN, with_draws
 from tests.support.models import Fished
@@ -128,6 +136,7 @@ def test_every_parameter_of_the_model_takes_effect():
         "max_f": 0.1,
         "extra_points": ["f_01"],
         "reference_year": 1990,
+        "density_dependence": DensityDependentM(strength=0.2, reference=5e5),
     }
 
     def results(model):
