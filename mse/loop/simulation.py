@@ -165,6 +165,6 @@ class _ByStock:
 
 def _joined(by_stock: dict[str, xr.Dataset]) -> xr.Dataset:
     parts = [data.expand_dims(stock=[name]) for name, data in by_stock.items()]
-    joined = xr.concat(parts, "stock", data_vars="all", join="outer")
+    joined = xr.concat(parts, "stock", data_vars="all", coords="minimal", join="outer")
     flags = [name for name in joined.data_vars if str(name).startswith(FLAG_PREFIX)]
     return joined.assign({name: joined[name].fillna(0).astype("int8") for name in flags})

@@ -21,7 +21,7 @@ from management_procedures import (
 )
 from observation import ImplementationError, Sampling, Survey
 from operating_models import LognormalDeviances, MixedFishery
-from tests.support.models import small_model
+from tests.support.models import small_model, trawl
 from tests.support.reference import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
@@ -124,7 +124,9 @@ def test_initial_tacs_reviews_and_responses_are_decisions_too():
 
 
 def test_several_stocks_come_by_name():
-    fishery = MixedFishery(species={"cod": small_model(), "hake": small_model(m=0.4)})
+    fishery = MixedFishery(
+        species={"cod": small_model(), "hake": small_model(fleets={"trawl": trawl()})}
+    )
     tacs = {"cod": mse.Procedure(ConstantCatch(catch=300)), "hake": mse.Procedure(IndexSlope())}
     mixed = experiment(tacs, operating_models={"mixed": fishery}, iters=3)
     simulation, run = mixed.simulation(iters=[2]).run(), mixed.run(progress=False).data
