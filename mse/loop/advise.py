@@ -29,6 +29,7 @@ from mse.loop.tracking import Tracking
 from mse.quantities.construct import quantity, require_within
 from mse.quantities.derived import weight_of
 from mse.quantities.labels import labels_of, span
+from mse.quantities.units import BIOMASS, FRACTION, NUMBERS, RATE, in_standard_units
 
 _ONLY_FOR_SIMULATION: dict[str, object] = {"initial_tacs": (), "previous_advice": {}}
 
@@ -81,7 +82,8 @@ def advise(
         notes.append(f"These reference points are estimated, not given: {', '.join(estimated)}.")
     elif unnamed := [name for name in reference_points if name not in named]:
         notes.append(
-            f"No parameter of the procedure names these reference points: {', '.join(unnamed)}."
+            f"No parameter of the procedure names these reference points: {', '.join(unnamed)}. "
+            "They are used only if a rule asks for them itself."
         )
     interim = range(dates.data_year + 1, dates.advice_years[0])
     unadvised = [year for year in interim if year not in past_advice]
@@ -159,7 +161,11 @@ def _checked_points(points: Mapping[str, float]) -> xr.Dataset | None:
     checked = {}
     for name, value in points.items():
         with located(f"reference point {name}"):
-            checked[name] = quantity(value)
+            standard = RATE if name.startswith("f_") else NUMBERS if name == "r0" else BIOMASS
+            units = getattr(value, "attrs", {}).get("units")
+            checked[name] = quantity(value, units)
+            if units not in (None, FRACTION):
+                checked[name] = in_standard_units(checked[name], standard, "the value")
             require_within(checked[name], "the value")
     return xr.Dataset(checked) if checked else None
 

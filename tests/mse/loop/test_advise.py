@@ -13,6 +13,7 @@ from management_procedures import (
     Allocation,
     CatchForecast,
     ChangeLimit,
+    ConstantCatch,
     ConstantF,
     HockeyStick,
     ICESAdviceRule,
@@ -177,3 +178,11 @@ def test_never_advises_nan():
     procedure = mse.Procedure(HockeyStick(metric="index", target=1, trigger=1))
     with pytest.raises(mse.InputError, match=r"no advice can be given \(advice_invalid\)"):
         procedure.advise(STOCK, {"cpue": series([1, np.nan])})
+
+
+@pytest.mark.parametrize(("value", "units"), [(65, "kt"), (65e6, "kg"), (65e3, "t")])
+def test_a_reference_point_is_converted_from_its_units(value, units):
+    stock = mse.stock(catch=mse.quantity([1, 1], year=[2019, 2020]))
+    procedure = mse.Procedure(ConstantCatch(catch="msy"))
+    decision = procedure.advise(stock, reference_points={"msy": mse.quantity(value, units)})
+    assert decision.advice.catch.item() == 65_000
