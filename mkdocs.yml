@@ -44,6 +44,7 @@ nav:
       - plugins.md
   - Experiments:
       - running.md
+      - simulation.md
       - statistics.md
       - robustness.md
       - report.md

@@ -1,3 +1,4 @@
+from . import toolkit as toolkit
 from .components.advice import Advice as Advice
 from .components.base import Component as Component
 from .components.contingency import Cut as Cut
@@ -29,6 +30,7 @@ from .formats.tables.files import read_series as read_series
 from .formats.write import write_indices as write_indices
 from .formats.write import write_stock as write_stock
 from .loop.decision import Decision as Decision
+from .loop.simulation import Simulation as Simulation
 from .quantities.construct import index as index
 from .quantities.construct import quantity as quantity
 from .quantities.stock import stock as stock

@@ -41,3 +41,20 @@ def test_a_compatible_change_is_no_break():
 @pytest.mark.parametrize("package", [name for name in interface.PACKAGES if "." not in name])
 def test_types_are_shipped(package):
     assert (importlib.resources.files(package) / "py.typed").is_file()
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "from mse.arithmetic.compiled import kernel",
+        "from mse.arithmetic.per_recruit import yield_per_recruit",
+        "from mse.arithmetic.sums import ordered_sum",
+        "from mse.formats.tables import read_series",
+        "from mse.plots.style import COLOURS, draw_bands, new_figure",
+        "from mse.quantities.labels import aligned, labelled, plain",
+    ],
+)
+def test_the_modules_that_the_first_release_showed_still_import(statement):
+    names = {}
+    exec(statement, names)
+    assert set(statement.partition(" import ")[2].split(", ")) <= set(names)

@@ -14,7 +14,14 @@ from mse.components import catalogue
 from mse.components.base import Component
 from mse.components.registry import built_in_experiments, product_of
 
-PACKAGES = ("mse", "operating_models", "observation", "management_procedures")
+PACKAGES = (
+    "mse",
+    "mse.toolkit",
+    "mse.testing",
+    "operating_models",
+    "observation",
+    "management_procedures",
+)
 
 
 def on_files(files, config):
@@ -65,13 +72,12 @@ def api():
         items = {name: getattr(package, name) for name in sorted(package.__all__, key=str.casefold)}
         yield ", ".join(f"[{n}](components.md#{n.lower()})" for n in items if n in listed)
         for name, item in items.items():
-            if name not in listed:
+            if name not in listed and not inspect.ismodule(item):
                 yield from definition(f"{package.__name__}.{name}", item)
             elif isinstance(item, type) and (methods := list(members_of(item))):
                 yield from (f"### {package.__name__}.{name}", *methods)
     yield "## Reached through other names"
     for title, module, name in (
-        ("mse.testing.check_component", "mse.testing", "check_component"),
         ("step.random", "mse.components.random", "RandomStreams"),
         ("quantity.fl", "mse.quantities.accessor", "QuantityVerbs"),
         ("stock.fl", "mse.quantities.accessor", "StockVerbs"),

@@ -9,6 +9,7 @@ import xarray as xr
 
 from mse.components.advice import Advice
 from mse.components.contingency import Cut
+from mse.components.diagnostics.fit import problem_flags
 from mse.components.information import Estimate, Observations
 from mse.components.procedure import Procedure, QuotaStage
 from mse.components.roles import HCR
@@ -78,6 +79,8 @@ class AdviceChain:
                     latest = getattr(estimate, name).sel(year=dates.data_year)
                     context.record(f"estimated_{name}", dates.data_year, latest)
                     failed = failed | ~np.isfinite(plain(latest, "iter"))
+            for flag, where, meaning in problem_flags(estimate):
+                context.flag(flag, dates.year, where, meaning)
             step.flag("assessment_unconverged", ~converged)
             step.flag("assessment_failed", failed)
         return estimate, failed

@@ -59,10 +59,10 @@ class ProcedureContext:
     def record(self, name: str, year: int, values: Any, units: str | None = None) -> None:
         self._write(methodcaller("record", self.prefix + name, year, values, units))
 
-    def flag(self, name: str, year: int, where: Any) -> None:
+    def flag(self, name: str, year: int, where: Any, meaning: str | None = None) -> None:
         if self.followed is not None:
             where = self.mask(where, name) & self.followed
-        self._write(methodcaller("flag", self.prefix + name, year, where))
+        self._write(methodcaller("flag", self.prefix + name, year, where, meaning))
 
     def _write(self, write: Callable[[Recorder], None]) -> None:
         write(self.recorder)

@@ -149,9 +149,9 @@ class _ByStock:
 
     trackings: Mapping[str, Tracking]
 
-    def flag(self, name: str, year: int, where: Any) -> None:
+    def flag(self, name: str, year: int, where: Any, meaning: str | None = None) -> None:
         for tracking, part in self._split(where):
-            tracking.flag(name, year, part)
+            tracking.flag(name, year, part, meaning)
 
     def record(self, name: str, year: int, values: Any, units: str | None = None) -> None:
         for tracking, part in self._split(values):

@@ -58,8 +58,10 @@ class Tracking:
         if year in self._years:
             table[year - self._years.start] = self._row(name, values)
 
-    def flag(self, name: str, year: int, where: ArrayLike | xr.DataArray) -> None:
-        table = self._table(FLAG_PREFIX + name, {}, np.int8)
+    def flag(
+        self, name: str, year: int, where: ArrayLike | xr.DataArray, meaning: str | None = None
+    ) -> None:
+        table = self._table(FLAG_PREFIX + name, {"long_name": meaning} if meaning else {}, np.int8)
         if year in self._years:
             table[year - self._years.start] |= self._row(name, where).astype(bool)
 

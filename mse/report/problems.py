@@ -50,19 +50,23 @@ class Problem:
     """Years in which it was, over all iterations."""
     first: NDArray[np.int64]
     """The first iteration in which it was, or 0."""
+    words: str | None = None
+    """The assessment's own, if it gave any."""
 
     @property
     def meaning(self) -> str:
-        return _meaning(self.flag)
+        return _meaning(self.flag, self.words)
 
 
-def _meaning(flag: str) -> str:
+def _meaning(flag: str, words: str | None) -> str:
+    if words and flag.startswith("assessment_"):
+        return words
     if flag in _MEANINGS:
         return _MEANINGS[flag]
     if found := re.fullmatch(r"exceptional(\d+)", flag):
         return f"{_MEANINGS['exceptional']} (check {found[1]})"
     if found := re.fullmatch(r"(fallback|exceptional)\d*_(.+)", flag):
-        return f"under the {found[1]} rule, {_meaning(found[2])}"
+        return f"under the {found[1]} rule, {_meaning(found[2], words)}"
     return f"the flag “{flag.replace('_', ' ')}” was raised"
 
 
@@ -84,7 +88,9 @@ def problems_in(source: Source) -> list[Problem]:
                     first = source.data["iter"].values[start + np.argmax(years > 0, axis=-1)]
                     counts[2, om] += first * (years.any(axis=-1) & (counts[2, om] == 0))
         if counts.any():
-            problems.append(Problem(str(name).removeprefix(FLAG_PREFIX), *counts))
+            simulations, occasions, first = counts
+            flag, words = str(name).removeprefix(FLAG_PREFIX), variable.attrs.get("long_name")
+            problems.append(Problem(flag, simulations, occasions, first, words))
     return problems
 
 

@@ -31,6 +31,10 @@ class Piece:
     read: Callable[[], Mapping[str, np.ndarray]]
 
 
+def _kept_attrs(name: str) -> tuple[str, ...]:
+    return ("long_name",) if name.startswith(FLAG_PREFIX) else ("units",)
+
+
 def header_of(tracking: xr.Dataset) -> PieceHeader:
     variables = {str(name): item for name, item in tracking.data_vars.variables.items()}
     return {
@@ -38,7 +42,7 @@ def header_of(tracking: xr.Dataset) -> PieceHeader:
         "labels": {str(d): tracking[d].values.tolist() for d in tracking.dims if d != "iter"},
         "dims": {name: list(map(str, item.dims)) for name, item in variables.items()},
         "attrs": {
-            n: {"units": str(i.attrs["units"])} if "units" in i.attrs else {}
+            n: {key: str(i.attrs[key]) for key in _kept_attrs(n) if key in i.attrs}
             for n, i in variables.items()
         },
     }
@@ -58,7 +62,11 @@ class Layout:
             for name, inner in piece.header["dims"].items():
                 # Without years it is a reference point, which no procedure can change.
                 dims = ("om", "mp", *inner) if "year" in inner else ("om", *inner)
-                known, _ = self._variables.setdefault(name, (dims, piece.header["attrs"][name]))
+                given = piece.header["attrs"][name]
+                known, attrs = self._variables.setdefault(name, (dims, dict(given)))
+                # Where two assessments give one flag different words, neither's fit both.
+                if attrs.get("long_name") != given.get("long_name"):
+                    attrs.pop("long_name", None)
                 if known != dims:
                     raise InputError(f"{name} is by {known} in one run and by {dims} in another")
         coords: dict[str, Any] = {dim: list(own) for dim, own in labels.items()}

@@ -20,7 +20,14 @@ from mse.components.describe import display
 from mse.components.registry import built_in_experiments
 
 RECORD = Path(__file__).parents[1] / "public_interface.txt"
-PACKAGES = ("mse", "mse.testing", "operating_models", "observation", "management_procedures")
+PACKAGES = (
+    "mse",
+    "mse.testing",
+    "mse.toolkit",
+    "operating_models",
+    "observation",
+    "management_procedures",
+)
 # Users get these from public names, and never import or build them.
 REACHED = {
     "step.random": "mse.components.random:RandomStreams",
@@ -31,7 +38,15 @@ REACHED = {
     "fit.plot": "mse.components.diagnostics.plots:FitPlots",
     "retrospective()": "mse.components.diagnostics.retrospective:Retrospective",
 }
-NEVER_BUILT = ("Step", "Decision", "Conditioning", "RecruitmentFit", "SS3Projection")
+NEVER_BUILT = (
+    "Step",
+    "Decision",
+    "Conditioning",
+    "RecruitmentFit",
+    "SS3Projection",
+    "Simulation",
+    "Trial",
+)
 # Callers and subclasses must supply these, so here it is a new one that breaks them.
 DEMANDS = ("needs ", "subclasses write ")
 

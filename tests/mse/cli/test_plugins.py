@@ -160,8 +160,11 @@ def test_its_rule_and_assessment_run_from_a_file_and_its_command_reads_the_run(
     harbour, command, tmp_path
 ):
     (tmp_path / "trial.toml").write_text(EXPERIMENT)
-    command("run trial.toml --out results --workers 1")
+    for line in ("run trial.toml --out results --workers 1",) * 2 + ("report results",):
+        assert "the stock is larger than the sea can hold" in command(line)
+    assert "larger than the sea" in (tmp_path / "results/report.html").read_text("utf-8")
     with mse.open_results("results").data as data:
+        assert data.flag_assessment_huge.any("year").all()
         estimate = data.estimated_ssb.dropna("year")
         advice = data.hcr_catch.dropna("year")
         assert advice.size and (advice > 0).all()

@@ -69,4 +69,5 @@ def test_advice_from_real_data_takes_a_given_dynamic_ssb0():
 def test_a_given_point_that_no_parameter_names_is_noted():
     procedure, stock = mse.Procedure(ConstantF(f="f_msy")), mse.stock(catch=series([5, 6, 7]))
     decision = procedure.advise(stock, reference_points={"f_msy": 0.2, "bmsy": 9})
-    assert decision.notes == ("No parameter of the procedure names these reference points: bmsy.",)
+    (note,) = decision.notes
+    assert note.startswith("No parameter of the procedure names these reference points: bmsy.")
