@@ -14,6 +14,8 @@ from mse.quantities.stock import require_slots
 from mse.quantities.units import BIOMASS, FRACTION, RATE
 
 FLAG_PREFIX = "flag_"
+# Components could record under these names before the truth had them, so theirs take precedence.
+_REPLACEABLE = ("effort", "fleet_effort")
 
 
 class Tracking:
@@ -26,6 +28,7 @@ class Tracking:
         self._variables: dict[str, xr.Variable] = {}
         self._axes: dict[str, ArrayLike] = {"year": np.asarray(years), "iter": iters}
         self._reserved = {"om", "mp", "stock", "fleet", "year", "iter"}
+        self._replaced: set[str] = set()
 
     def add_truth(self, stock: xr.Dataset) -> None:
         """Keep every variable of `stock` that has no age dimension, and those asked for at age."""
@@ -33,7 +36,9 @@ class Tracking:
         years = labels_of(stock, "year")
         rows = slice(years[0] - self._years.start, years[-1] + 1 - self._years.start)
         for name, item in stock.variables.items():
-            if name in stock.coords or ("age" in item.dims and name not in self._at_age):
+            if name in stock.coords or name in self._replaced:
+                continue
+            if "age" in item.dims and name not in self._at_age:
                 continue
             extra = {str(d): labels_of(stock, d) for d in item.dims if d not in ("year", "iter")}
             table = self._table(str(name), item.attrs, np.float64, **extra)
@@ -50,6 +55,10 @@ class Tracking:
     def record(
         self, name: str, year: int, values: ArrayLike | xr.DataArray, units: str | None = None
     ) -> None:
+        if name in _REPLACEABLE and name in self._reserved:
+            self._reserved.remove(name)
+            self._replaced.add(name)
+            del self._variables[name]
         if name in self._reserved or name.startswith(FLAG_PREFIX):
             raise InputError(f"cannot record {name!r}: the results already use that name")
         if isinstance(values, xr.DataArray):

@@ -19,9 +19,9 @@ from management_procedures import (
     ConstantF,
     IndexSlope,
 )
-from observation import ImplementationError, Sampling, Survey
+from observation import ImplementationError, PerfectKnowledge, Sampling, Survey
 from operating_models import LognormalDeviances, MixedFishery
-from tests.support.models import small_model, trawl
+from tests.support.models import by_year, seine, small_model, trawl
 from tests.support.reference import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::mse.InputWarning")
@@ -225,3 +225,50 @@ def test_a_debugger_stops_in_a_rule():
         [sys.executable, "-c", script], input=typed, capture_output=True, text=True, cwd=ROOT
     )
     assert (done.returncode, "['year', 2013]" in done.stdout) == (0, True), done.stderr
+
+
+class Sluggish(mse.Implementation):
+    """No fleet's effort rises by more than a tenth in a year."""
+
+    def implement(self, advice, step):
+        step.record("last_trawl_catch", step.last_fishing["catch"].sel(fleet="trawl", drop=True))
+        return mse.Advice(catch=advice.catch, max_effort=1.1 * step.last_fishing["effort"])
+
+
+@pytest.mark.parametrize("others", [{}, {"seine": seine()}])
+def test_an_implementation_sees_last_years_catch_and_effort_by_fleet(others):
+    fleets = {"trawl": trawl(effort=by_year(2001, [0.2] * 9 + [0.1, 0.2])), **others}
+    tac = mse.quantity(1e5, fleet=list(fleets))
+    trial = experiment(
+        mse.Procedure(ConstantCatch(catch=tac)),
+        operating_models={"base": small_model(fleets=fleets)},
+        observation=PerfectKnowledge(),
+        implementation=Sluggish(),
+    )
+    simulation, efforts = trial.simulation(iters=[1, 2]), []
+    for _ in range(3):
+        efforts.append(simulation.step().truth.detail["effort"].sel(fleet="trawl").mean().item())
+    assert_allclose(efforts, [0.11, 0.121, 0.1331])
+    data = simulation.data.sel(year=slice(2013))
+    catch = data["fleet_catch"].sel(fleet="trawl") if others else data["catch"]
+    assert_array_equal(data["last_trawl_catch"][-3:], catch[-4:-1])
+
+
+def test_a_rule_does_not_see_what_the_fleets_really_did():
+    class Peeks(mse.HCR):
+        def decide(self, estimate, step):
+            return mse.Advice(catch=step.last_fishing["catch"])
+
+    with pytest.raises(mse.InputError, match="only an Implementation sees"):
+        experiment(mse.Procedure(Peeks())).simulation(iters=[1]).step()
+
+
+def test_a_rule_may_record_under_the_name_effort():
+    class Records(mse.HCR):
+        def decide(self, estimate, step):
+            step.record("effort", 7)
+            return mse.Advice(f=0.1)
+
+    one_fleet = {"base": small_model(fleets={"trawl": trawl()})}
+    data = experiment(mse.Procedure(Records()), operating_models=one_fleet).simulation().run().data
+    assert_array_equal(data["effort"].dropna("year"), np.full((6, 20), 7))
