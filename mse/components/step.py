@@ -13,7 +13,8 @@ from mse.components.information import Truth
 from mse.components.parameters import Value, values_in
 from mse.components.random import RandomStreams
 from mse.errors import InputError
-from mse.quantities.labels import aligned, labelled, span
+from mse.numerics.sums import ordered_sum, ratio
+from mse.quantities.labels import aligned, labelled, plain, span
 
 Occasion = Literal["assessment", "between assessments", "review", "initial TAC"]
 """A review looks for exceptional circumstances while earlier advice still runs."""
@@ -158,8 +159,12 @@ def _last_fishing(truth: Truth, iters: NDArray[np.int64]) -> xr.Dataset:
     """Every variable has both dimensions, whatever the model. One without fleets has "all"."""
     stock = truth.stock.isel(year=-1, drop=True)
     found = {"catch": stock["fleet_catch" if "fleet_catch" in stock else "catch"]}
-    if "relative_effort" in truth.detail:
-        found["effort"] = truth.detail["relative_effort"].isel(year=-1, drop=True)
+    if "reference_effort" in truth.detail:
+        used, usual = (_over_last_year(truth, name) for name in ("effort", "reference_effort"))
+        multiple = ratio(used, usual, np.where(used > 0, np.nan, 0.0))
+        found["effort"] = labelled(
+            multiple, fleet=truth.detail["effort"]["fleet"].values, iter=iters
+        )
     elif "effort" in stock:
         found["effort"] = stock["effort"]
     fleets = next((v["fleet"].values for v in found.values() if "fleet" in v.dims), ["all"])
@@ -170,3 +175,12 @@ def _last_fishing(truth: Truth, iters: NDArray[np.int64]) -> xr.Dataset:
         for name, item in found.items()
     }
     return xr.Dataset(variables, axes)
+
+
+def _over_last_year(truth: Truth, name: str) -> NDArray[np.float64]:
+    """The mean over seasons, by [fleet, iter]."""
+    values, lengths = (
+        plain(truth.detail[part], "year", "season", "fleet", "iter")[-1]
+        for part in (name, "season_length")
+    )
+    return ordered_sum(values * lengths)

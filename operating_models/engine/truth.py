@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mse.components.information import LazyQuantities, Truth
 from mse.numerics.compiled import Floats
-from mse.numerics.sums import ordered_sum, ratio
+from mse.numerics.sums import ordered_sum
 from mse.quantities.labels import DIMENSIONS, labelled, labelled_dataset, variable
 from mse.quantities.stock import SLOT_UNITS
 from mse.quantities.units import BIOMASS, FRACTION, NUMBERS, RATE, WEIGHT
@@ -39,16 +39,14 @@ def truth_of(
     recipes = {
         n: partial(_detail, years, annual_stock.axes, *recipe) for n, recipe in _DETAIL.items()
     }
-    by_fleet = partial(_relative_effort, reference), ("fleet",), FRACTION
-    recipes["relative_effort"] = partial(_detail, years, annual_stock.axes, *by_fleet)
+    usual = partial(_reference_effort, reference), ("season", "fleet"), FRACTION
+    recipes["reference_effort"] = partial(_detail, years, annual_stock.axes, *usual)
     return Truth(annual_stock.stock(), LazyQuantities(recipes))
 
 
-def _relative_effort(reference: Rates | None, year: Year) -> Floats:
-    """By [fleet, iter]: the multiple of each fleet's own reference effort, as `max_effort` is."""
-    efforts = year.effort, (reference or year.rates).with_idle_fleets.effort
-    used, usual = (ordered_sum(effort * _lengths(year)[:, None, None]) for effort in efforts)
-    return ratio(used, usual, np.where(used > 0, np.nan, 0.0))
+def _reference_effort(reference: Rates | None, year: Year) -> Floats:
+    """What `max_effort` multiplies, which for an idle fleet is the effort that it would use."""
+    return (reference or year.rates).with_idle_fleets.effort
 
 
 def _lengths(year: Year) -> Floats:
