@@ -14,12 +14,14 @@ from mse.errors import InputError, unknown_name
 from mse.quantities import derived
 from mse.quantities.averages import rows_of
 from mse.quantities.labels import labelled, labels_of, plain, read_only
-from mse.quantities.units import BIOMASS, RATE
+from mse.quantities.stock import SLOT_UNITS
+from mse.quantities.units import BIOMASS, RATE, in_evident_units
 
 ALL_TRUE = "all_true"
 """The attribute of reference points that says that none may be derived from an estimate."""
 FROM_MODEL = "from_model"
 """That of an operating model's points, to which no F at an SPR is added on other assumptions."""
+_STANDARD = {None, *SLOT_UNITS.values()}
 
 
 class LazyQuantities(Mapping[str, xr.DataArray]):
@@ -112,6 +114,11 @@ class Estimate:
     details: xr.Dataset = field(default_factory=xr.Dataset)
     """Whatever else the method reports, such as catchabilities."""
 
+    def __post_init__(self) -> None:
+        for part in ("stock", "reference_points", "details"):
+            if isinstance(data := getattr(self, part), xr.Dataset):
+                object.__setattr__(self, part, _in_standard_units(data, part))
+
     @cached_property
     def ssb(self) -> xr.DataArray:
         return self._total("ssb", derived.ssb)
@@ -196,6 +203,19 @@ class Estimate:
                 "one, or the observation model PerfectKnowledge"
             )
         return derive(self.stock)
+
+
+def _in_standard_units(data: xr.Dataset, part: str) -> xr.Dataset:
+    """Rules read plain numbers, so units such as kt or millions must not reach them."""
+    changes = {}
+    for name, item in data.variables.items():
+        units, slot = item.attrs.get("units"), re.sub("_(sd|low|high)$", "", str(name))
+        if slot == "fbar" and units == BIOMASS:
+            # Catch over biomass inherits the catch's units.
+            changes[name] = data[name].assign_attrs(units=RATE)
+        elif units not in _STANDARD and (slot in SLOT_UNITS or part == "reference_points"):
+            changes[name] = in_evident_units(data[name])
+    return data.assign(changes) if changes else data
 
 
 def _iters_of(item: xr.Dataset | xr.DataArray) -> Any:

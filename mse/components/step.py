@@ -94,17 +94,23 @@ class Step:
     def last_advice(self) -> Advice:
         """The advice in force just before `advice_year`."""
         if self.advice_year - 1 not in self.past_advice:
-            raise InputError(f"there is no advice or reported catch for {self.advice_year - 1}")
+            raise InputError(
+                f"there is no advice or reported catch for {self.advice_year - 1}; "
+                "outside a simulation, give it in past_advice"
+            )
         return self.past_advice[self.advice_year - 1]
 
     @property
     def last_fishing(self) -> xr.Dataset:
         """For an `Implementation`: the true `catch` and `effort` of last year, by fleet and iter.
 
-        Effort is a multiple of the fleet's reference effort, as in advice.
+        Effort is a multiple of the fleet's reference effort in the year being fished, as in advice.
         """
         if self._last_truth is None:
-            raise InputError("only an Implementation sees what the fleets really did last year")
+            raise InputError(
+                "only an Implementation sees what the fleets really did last year; "
+                "try_component needs it as last_fishing"
+            )
         return _last_fishing(self._last_truth, self.iters)
 
     @property
@@ -158,9 +164,10 @@ class Step:
 def _last_fishing(truth: Truth, iters: NDArray[np.int64]) -> xr.Dataset:
     """Every variable has both dimensions, whatever the model. One without fleets has "all"."""
     stock = truth.stock.isel(year=-1, drop=True)
-    found = {"catch": stock["fleet_catch" if "fleet_catch" in stock else "catch"]}
-    if "reference_effort" in truth.detail:
-        used, usual = (_over_last_year(truth, name) for name in ("effort", "reference_effort"))
+    catch = stock.get("fleet_catch", stock.get("catch"))
+    found = {} if catch is None else {"catch": catch}
+    if "next_reference_effort" in truth.detail:
+        used, usual = (_over_last_year(truth, name) for name in ("effort", "next_reference_effort"))
         multiple = ratio(used, usual, np.where(used > 0, np.nan, 0.0))
         found["effort"] = labelled(
             multiple, fleet=truth.detail["effort"]["fleet"].values, iter=iters
@@ -178,9 +185,9 @@ def _last_fishing(truth: Truth, iters: NDArray[np.int64]) -> xr.Dataset:
 
 
 def _over_last_year(truth: Truth, name: str) -> NDArray[np.float64]:
-    """The mean over seasons, by [fleet, iter]."""
-    values, lengths = (
+    """The mean over seasons of what closures left, by [fleet, iter]."""
+    values, open_share, lengths = (
         plain(truth.detail[part], "year", "season", "fleet", "iter")[-1]
-        for part in (name, "season_length")
+        for part in (name, "open_share", "season_length")
     )
-    return ordered_sum(values * lengths)
+    return ordered_sum(values * open_share * lengths)

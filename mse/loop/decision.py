@@ -63,9 +63,11 @@ class Decision:
         advice, label = self.advice.value, _KINDS[self.advice.kind]
         split = {"fleet", "season"} & set(advice.dims) and self.advice.kind != "effort"
         totals = _rows(label, self.steps[f"advice_{self.advice.kind}"]) if split else []
+        origin = f"decided in {self.year} on catch data up to {self.data_year}"
+        if list(self.stages) == ["initial_tacs"]:
+            origin = "from initial_tacs"
         lines = [
-            f"Advice for {span(self.advice_years)}, decided in {self.year} "
-            f"on catch data up to {self.data_year}",
+            f"Advice for {span(self.advice_years)}, {origin}",
             *_aligned(totals + _rows(label, advice)),
         ]
         if self.flags:
@@ -76,7 +78,8 @@ class Decision:
             if not str(name).startswith((FLAG_PREFIX, "advice_"))
             for row in _rows(str(name), self._without_own_year(item))
         ]
-        lines += ["", "Steps", *_aligned(steps)]
+        if steps:
+            lines += ["", "Steps", *_aligned(steps)]
         if self.notes:
             lines += ["", "Notes", *(f"  {note}" for note in self.notes)]
         return "\n".join(lines)

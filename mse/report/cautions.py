@@ -58,6 +58,7 @@ class Cautions:
     def skewed_means(self, with_figures: bool) -> str:
         medians = telling_medians(self._board, self._view, self._stock)[:, self._period]
         collapsed, sentences = self._outcomes.collapsed[:, self._period] > 0, []
+        several = len(self._view.models) > 1
         for name in self._criteria.main:
             column, units = self._board.column(name), self._criteria.statistics[name].units
             far = np.flatnonzero(~np.isnan(medians[:, column]))
@@ -68,7 +69,8 @@ class Cautions:
                 for mp in far
             ]
             if parts:
-                cause = "Collapses" if collapsed[far].all() else "Extreme simulations"
+                extremes = "Extreme models or simulations" if several else "Extreme simulations"
+                cause = "Collapses" if collapsed[far].all() else extremes
                 label = self._criteria.label(name)
                 who = listed([self._names[mp] for mp in far])
                 tail = f": {listed(parts, _MOST_NAMED)}" if with_figures else f" under {who}"
@@ -95,8 +97,8 @@ class Cautions:
         if not parts:
             return ""
         return (
-            "Left out of the means because it is undefined, as a ratio is when nothing is caught: "
-            f"{'; '.join(parts)}."
+            "Left out of the means because it is undefined, as a ratio is when nothing is caught "
+            f"or a variable in a model that lacks it: {'; '.join(parts)}."
         )
 
     def misses(self, models: list[int], procedures: NDArray[np.bool_], kind: str) -> str:

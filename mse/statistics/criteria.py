@@ -105,8 +105,8 @@ def _check_shared_effort(source: Source, name: str, formula: Formula) -> None:
             for fleet in effort["fleet"].values[differs.values].tolist():
                 raise InputError(
                     f"the effort of {fleet!r} differs between the stocks of {source.models[om]!r}, "
-                    "so it has no one cost; give it the same effort in each stock, and put the "
-                    "difference in its catchability"
+                    "so it has no one cost; give it the same effort and closures in each stock, "
+                    "and put the difference in its catchability"
                 )
 
 

@@ -156,8 +156,9 @@ class Source:
     def locate(self, term: Term, fleet: int | None) -> tuple[xr.Variable, dict[str, int]]:
         """The variable behind a term, and the position of its label, by default of `fleet`."""
         names = [*self.data.data_vars, *_CALENDAR]
-        # Without discards, the catch at MSY is MSY.
+        # Without discards, the catch at MSY is MSY and all the catch is landed.
         name = "msy" if term.name == "catch_msy" and term.name not in names else term.name
+        name = "catch" if name == "landings" and name not in names else name
         if name not in names:
             raise unknown_name("variable", name, [*names, LIMIT])
         variable = self.data.variables[name]
@@ -260,6 +261,8 @@ class Block:
             chosen = variable.isel(where, missing_dims="ignore")
             dims = ("year", "iter") if "year" in chosen.dims else ("iter",)
             self._cache[key] = np.asarray(plain(chosen, *dims), float)
+            if term.name == "landings" and np.isnan(self._cache[key]).all():
+                self._cache[key] = self._read(Term("catch"))
         return self._cache[key]
 
 

@@ -77,7 +77,7 @@ def try_component(
         last_advice: The advice in force in the year before the first advice year.
         past_advice: The same for any years. By default it is the stock's catch.
         reference_points: Values by name.
-        last_fishing: For an implementation model, last year's "catch" and perhaps "effort".
+        last_fishing: For an implementation model, last year's "catch", "effort" or both.
         after: An earlier trial, whose memory and advice carry on. Give its timing and seed again.
         year: The year of the decision, or the year fished. By default the next one that is due
             `after`, or else `data_lag` after the last data.
@@ -301,6 +301,6 @@ def _last_truth(fishing: dict[str, xr.DataArray], year: int) -> Truth | None:
     """The little of the truth that `step.last_fishing` reads."""
     if not fishing:
         return None
-    if not {"catch"} <= fishing.keys() <= {"catch", "effort"}:
-        raise InputError(f"last_fishing has catch and perhaps effort, not {', '.join(fishing)}")
+    if not fishing.keys() <= {"catch", "effort"}:
+        raise InputError(f"last_fishing has catch, effort or both, not {', '.join(fishing)}")
     return Truth(xr.Dataset(fishing).expand_dims(year=[year]))

@@ -55,7 +55,11 @@ def targets_of(
         most = aligned(advice.max_effort, "max_effort", **labels, iter=iters)
         # Fleets or seasons under one multiplier all stop when the first reaches its limit.
         shape = (len(wanted), len(ceiling) // len(wanted))
-        most = most.min(axis=tuple(a for a in (0, 1) if shape[a] == 1), keepdims=True)
+        shared = tuple(axis for axis in (0, 1) if shape[axis] == 1)
+        fishes = rates.after_closures(rates.effort) > 0
+        # One that is idle or shut out never reaches it.
+        most = np.where(fishes | ~fishes.any(axis=shared, keepdims=True), most, np.inf)
+        most = most.min(axis=shared, keepdims=True)
         most = np.broadcast_to(most, (*shape, most.shape[-1]))
         ceiling = np.fmin(ceiling, most.reshape(-1, most.shape[-1]))
     return controls, wanted.reshape(-1, wanted.shape[-1]), ceiling

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -119,4 +120,5 @@ class Population:
 
     def truth(self, finished: FinishedYear) -> Truth:
         years, unfished_ssb = [finished.fished.year], [finished.unfished_ssb]
-        return truth_of(years, self.year, self.dynamics.iters, unfished_ssb)
+        following = partial(self.dynamics.in_year, self.year + 1)
+        return truth_of(years, self.year, self.dynamics.iters, unfished_ssb, following=following)

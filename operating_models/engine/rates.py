@@ -33,6 +33,7 @@ AXES = {
     "effort": ("season", "fleet"),
     "effort_if_idle": ("season", "fleet"),
     "usual_fishing": ("season", "fleet"),
+    "open_share": ("season", "fleet"),
     "catchability": ("season", "fleet", "area"),
     "selectivity": _BY_FLEET,
     "catch_wt": _BY_FLEET,
@@ -81,6 +82,8 @@ class Rates:
     """How a fleet without reference effort fishes when it is given a catch or an F of its own."""
     usual_fishing: Floats | None = None
     """Effort × catchability over all areas when the fishery is open, if it is closed this year."""
+    open_share: Floats | None = None
+    """The share of each fleet's effort that closures leave. `catchability` already counts it."""
     weight_factor: Floats | None = None
     """By [age, iter]: what density dependence has multiplied the weights by."""
 
@@ -93,6 +96,9 @@ class Rates:
     @property
     def no_effort(self) -> Floats:
         return np.zeros((*self.effort.shape[:2], 1))
+
+    def after_closures(self, effort: Floats) -> Floats:
+        return effort if self.open_share is None else effort * self.open_share
 
     def relative_effort(self, effort: Floats, otherwise: Floats | float = 0.0) -> Floats:
         """By iteration: `effort` over all fleets and seasons, as a multiple of the reference."""

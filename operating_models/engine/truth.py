@@ -26,10 +26,12 @@ def truth_of(
     iters: NDArray[np.int64],
     unfished_ssb: Sequence[Floats | None] = (),
     reference: Rates | None = None,
+    following: Callable[[], Rates] | None = None,
 ) -> Truth:
     """The truth of consecutive simulated years, with the SSB of an unfished twin if given.
 
     A history has no reference effort of its own, and takes that of `reference`, the year after it.
+    For other years, `following` gives the rates of the year after.
     """
     annual_stock = AnnualStockBuilder(
         years[0].rates.structure, range(first_year, first_year + len(years)), iters
@@ -39,14 +41,20 @@ def truth_of(
     recipes = {
         n: partial(_detail, years, annual_stock.axes, *recipe) for n, recipe in _DETAIL.items()
     }
-    usual = partial(_reference_effort, reference), ("season", "fleet"), FRACTION
-    recipes["reference_effort"] = partial(_detail, years, annual_stock.axes, *usual)
+    usual = partial(_next_reference_effort, reference, following), ("season", "fleet"), FRACTION
+    recipes["next_reference_effort"] = partial(_detail, years, annual_stock.axes, *usual)
     return Truth(annual_stock.stock(), LazyQuantities(recipes))
 
 
-def _reference_effort(reference: Rates | None, year: Year) -> Floats:
-    """What `max_effort` multiplies, which for an idle fleet is the effort that it would use."""
-    return (reference or year.rates).with_idle_fleets.effort
+def _next_reference_effort(
+    reference: Rates | None, following: Callable[[], Rates] | None, year: Year
+) -> Floats:
+    """What the next advice multiplies, which for an idle fleet is the effort that it would use."""
+    return (following() if following else reference or year.rates).with_idle_fleets.effort
+
+
+def _open_share(year: Year) -> Floats:
+    return year.rates.after_closures(np.ones_like(year.rates.no_effort))
 
 
 def _lengths(year: Year) -> Floats:
@@ -75,6 +83,7 @@ _DETAIL: dict[str, tuple[Callable[[Year], Floats], tuple[str, ...], str]] = {
     "selectivity": (lambda year: year.rates.selectivity, _GEAR, FRACTION),
     "catchability": (lambda year: year.rates.catchability, ("season", "fleet", "area"), RATE),
     "effort": (lambda year: year.effort, ("season", "fleet"), FRACTION),
+    "open_share": (_open_share, ("season", "fleet"), FRACTION),
 }
 
 
@@ -115,12 +124,13 @@ class AnnualStockBuilder:
     ) -> None:
         """The next year, with any further `totals` by iteration."""
         rows = annual_totals(year) | annual_slots(year)
+        effort = year.rates.after_closures(year.effort)
         if len(self._structure.fleets) > 1:
             rows["fleet_catch"] = ordered_sum(year.catch)
-            rows["fleet_effort"] = ordered_sum(year.effort * _lengths(year)[:, None, None])
+            rows["fleet_effort"] = ordered_sum(effort * _lengths(year)[:, None, None])
         else:
-            unknown = np.where(year.effort.any(axis=(0, 1)), np.nan, 0.0)
-            rows["effort"] = (reference or year.rates).relative_effort(year.effort, unknown)
+            unknown = np.where(effort.any(axis=(0, 1)), np.nan, 0.0)
+            rows["effort"] = (reference or year.rates).relative_effort(effort, unknown)
         if unfished_ssb is not None:
             rows["dynamic_ssb0"] = unfished_ssb
         self._write(rows | totals)

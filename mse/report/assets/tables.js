@@ -44,7 +44,9 @@ function performanceCell(mp, column) {
   const all = known(procedures.map((other) => score(other, column)));
   const merits = all.map((other) => merit(other, statistic));
   const best = statistic.better && merit(value, statistic) === largest(merits) && smallest(merits) < largest(merits);
-  const full = statistic.units === "probability" ? 1 : largest(all.map(Math.abs)) || 1;
+  // Bars start at the largest loss, if there is one, so that a longer bar is always a higher value.
+  const low = Math.min(smallest(all), 0);
+  const full = statistic.units === "probability" ? 1 : Math.max(largest(all), 0) - low || 1;
   const met = findings().met[statistic.name]?.[mp], counted = score(mp, column, "iters");
   const [median, gaps] = ["medians", "gaps"].map((part) => results()[part][[mp, state.period, column]]);
   return cell(
@@ -54,7 +56,7 @@ function performanceCell(mp, column) {
     median != null && html("div", { class: "small" }, `median ${shown(median, statistic)}`),
     gaps != null && html("div", { class: "small" }, `without ${shown(gaps, { units: "fraction" })} of years`),
     counted < data.iters && html("div", { class: "small" }, `defined in ${fixed(counted, 0)} of ${fixed(data.iters, 0)} iterations`),
-    html("div", { class: "bar", style: `width:${Math.min((100 * Math.abs(value)) / full, 100)}%` }));
+    html("div", { class: "bar", style: `width:${Math.min((100 * (value - low)) / full, 100)}%` }));
 }
 
 function differenceTable() {

@@ -132,6 +132,8 @@ class ModelDynamics:
             packed = self._packed(effort=effort, catchability=catchability)
             if (if_idle := fleets.effort_if_idle(fleet_year)) is not None:
                 packed |= self._packed(effort_if_idle=if_idle)
+            if not self._always_open and (share := fleets.open_share(fleet_year)) is not None:
+                packed |= self._packed(open_share=share)
             own = Rates(self.structure, **arrays, **packed)
             return self.with_usual_fishing(own, fleet_year, effort) if fleets.knows_past else own
 

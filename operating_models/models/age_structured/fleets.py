@@ -14,6 +14,7 @@ from mse.components.parameters import Fraction, NonNegative, Value, between
 from mse.errors import InputError, located
 from mse.limits import CalendarYear
 from mse.numerics.compiled import Floats
+from mse.numerics.sums import ordered_sum, ratio
 from operating_models.biology.ogives import FractionOrOgive, NonNegativeOrOgive
 from operating_models.parameters.shares import require_known
 from operating_models.parameters.structure import Structure
@@ -196,19 +197,34 @@ class EffortAndCatchability:
             return effort
         return np.where(effort.any(axis=(0, 1)), effort, _latest(self._past, (0, 1), given))
 
+    def open_share(self, year: int) -> Floats | None:
+        """By [season, fleet, iter]: the effort that closures leave, spread like catchability."""
+        if not any(closure._covers(year) for closure, _, _ in self._closures):
+            return None
+        catchability, still_open = np.broadcast_arrays(
+            self._catchability_in(year), self._still_open(year)
+        )
+        left, whole = ordered_sum(catchability * still_open, 2), ordered_sum(catchability, 2)
+        return ratio(left, whole, still_open.max(axis=2))
+
     def _open_catchability(self, year: int) -> Floats:
+        return self._catchability_in(year) * self._still_open(year)
+
+    def _catchability_in(self, year: int) -> Floats:
         by_fleet = [part.at(year) for part in self._catchability]
         for row, creep in self._creep.items():
             for earlier in range(self._first_year + 1, min(year, creep.last_change) + 1):
                 by_fleet[row] = by_fleet[row] * (1 + creep.at(earlier))
             steady_years = max(year - creep.last_change, 0)
             by_fleet[row] = by_fleet[row] * np.exp(steady_years * np.log1p(creep.at(year)))
-        catchability = _by_fleet(by_fleet)
+        return _by_fleet(by_fleet)
+
+    def _still_open(self, year: int) -> Floats:
         still_open = np.ones(1)
         for closure, cells, compliance in self._closures:
             if closure._covers(year):
                 still_open = np.minimum(still_open, 1 - cells * compliance.at(year)[:, 0, :, :])
-        return catchability * still_open
+        return still_open
 
 
 def _latest(by_year: list[Floats], axis: int | tuple[int, ...], otherwise: Floats) -> Floats:

@@ -179,10 +179,12 @@ class AgeStructured(EngineModel):
             limit = (
                 "in the best equilibrium that initial_effort allows" if equilibrium else "at max_f"
             )
+            closed = past.years[row].rates.open_share is not None
+            remedy = "Check the closures of that year, make" if closed else "Make"
             raise InputError(
                 f"the fleets' catch of {self.years[0] + row} cannot be taken in iteration "
                 f"{step.iters[column]}: {past.shortfall[row, column]:.0%} is left {limit}. "
-                "Make the stock larger, or set catch_shortfall to 'allow'"
+                f"{remedy} the stock larger, or set catch_shortfall to 'allow'"
             )
         reference = past.population.rates
         truth = truth_of(past.years, self.years[0], step.iters, past.unfished_ssb, reference)

@@ -118,3 +118,24 @@ def test_a_users_level_is_read_from_its_default_too():
     for rule, f in ((Own(), 0.1), (Own(target=0.3), 0.3), (Own(target="f_msy"), 0.2)):
         assert try_component(rule, year=2020, reference_points={"f_msy": 0.2}).advice.f == f
     assert Own().replace({"target.multiplier": 2}).target.multiplier == 2
+
+
+def test_an_estimate_is_converted_to_the_units_that_rules_read():
+    def given(value, units):
+        return mse.quantity([value], year=[2020]).assign_attrs(units=units)
+
+    stock = xr.Dataset({"ssb": given(60, "kt"), "recruits": given(2, "millions")})
+    found = mse.Estimate(
+        stock.assign(fbar=given(0.3, "t")),
+        mse.Observations(xr.Dataset()),
+        xr.Dataset({"ssb_msy": given(40, "kt")}),
+        details=xr.Dataset({"ssb_low": given(50, "kt"), "ssb_se": given(0.1, "kt")}),
+    )
+    parts = found.ssb, found.recruits, found.fbar, found.reference_point("ssb_msy")
+    assert [(part.item(), part.units) for part in parts] == [
+        (60_000, "t"),
+        (2000, "thousands"),
+        (0.3, "per year"),
+        (40_000, "t"),
+    ]
+    assert [item.item() for item in found.details.values()] == [50_000, 0.1]

@@ -20,7 +20,7 @@ from management_procedures import (
     IndexSlope,
 )
 from observation import ImplementationError, PerfectKnowledge, Sampling, Survey
-from operating_models import LognormalDeviances, MixedFishery
+from operating_models import Closure, LognormalDeviances, MixedFishery
 from tests.support.models import by_year, seine, small_model, trawl
 from tests.support.reference import ROOT
 
@@ -272,3 +272,38 @@ def test_a_rule_may_record_under_the_name_effort():
     one_fleet = {"base": small_model(fleets={"trawl": trawl()})}
     data = experiment(mse.Procedure(Records()), operating_models=one_fleet).simulation().run().data
     assert_array_equal(data["effort"].dropna("year"), np.full((6, 20), 7))
+
+
+def fished(fleets, tac=1e5, **model):
+    trial = experiment(
+        mse.Procedure(ConstantCatch(catch=tac)),
+        operating_models={"base": small_model(fleets=fleets, **model)},
+        observation=PerfectKnowledge(),
+        implementation=Sluggish(),
+    )
+    return trial.simulation(iters=[1]).run(until=2014).data.sel(year=slice(2011, 2014), iter=1)
+
+
+@pytest.mark.parametrize(
+    "effort, closures",
+    [([0.1] * 9 + [0], []), ([0.1], [Closure(fleets=["seine"], first_year=2010)])],
+)
+def test_the_limit_of_a_fleet_that_does_not_fish_holds_no_other_back(effort, closures):
+    fleets = {"trawl": trawl(), "seine": seine(effort=by_year(2001, effort))}
+    assert_allclose(fished(fleets, tac=50, closures=closures)["catch"][-3:], 50)
+
+
+def test_a_limit_on_growth_holds_when_the_reference_effort_changes():
+    data = fished({"trawl": trawl(effort=by_year(2001, [0.05] * 12 + [0.2]))})
+    assert_allclose(data["fbar"].values[1:] / data["fbar"].values[:-1], 1.1)
+
+
+def test_a_limit_on_growth_holds_beside_a_partial_closure():
+    data = fished({"trawl": trawl()}, closures=[Closure(compliance=0.4)])
+    assert_allclose(data["fbar"].values[1:] / data["fbar"].values[:-1], 1.1)
+
+
+def test_an_initial_tac_is_not_printed_as_a_decision():
+    procedure = mse.Procedure(ConstantCatch(catch=50), initial_tacs=[70])
+    text = repr(experiment(procedure).simulation(iters=[1]).step().decision)
+    assert text == "Advice for 2011, from initial_tacs\n  TAC 2011  70 t"

@@ -30,7 +30,8 @@ READER = """<iframe src="report.html" style="width:%dpx;height:800px;border:0"><
   };
   const catches = () => texts("#performance-table tbody td:nth-child(2) .value");
   const seen = { title: page.title, headings: texts("h2"), catches: catches(), faults: [],
-    names: texts("#performance-table tbody .name > :last-child"), images: all("img").length };
+    names: texts("#performance-table tbody .name > :last-child"), images: all("img").length,
+    bars: all("#performance-table tbody td:last-child .bar").map((bar) => bar.style.width) };
   frames[0].onerror = (message) => { seen.faults.push(message); };
   const check = () => {
     const root = page.documentElement, drawn = page.querySelector("main").innerHTML;
@@ -80,6 +81,13 @@ def test_the_table_follows_the_selectors_and_sorts(procedures, width, tmp_path):
     assert seen["sorted"] == [number(value) for value in sorted(means, reverse=True)]
     last = results.performance("catch", "long").query("om == 'om2'")["value"]
     assert seen["last"] == [number(value) for value in sorted(last)]
+
+
+def test_a_larger_loss_has_a_shorter_bar(tmp_path):
+    catch = np.array([10.0, 40, 50]).reshape(1, 3, 1, 1) * np.ones((2, 2))
+    stored = {"statistics": {"profit": {"formula": "catch - 30"}}}
+    results = results_of(ssb=catch, catch=catch, fbar=catch / 100, stored=stored)
+    assert read(results, tmp_path)["bars"] == ["0%", "75%", "100%"]
 
 
 def test_names_stay_text(tmp_path):

@@ -175,3 +175,18 @@ def test_mistakes_show_before_a_run():
         experiment(alone, statistics=MONEY).run()
     with pytest.raises(mse.InputError, match="cannot refer to itself"):
         experiment(alone, ssb_limit="sum_stocks(ssb_limit)")
+
+
+def test_all_the_catch_is_landed_where_nothing_is_discarded():
+    clean, discarding = model(trawl=trawl()), model(trawl=trawl(retention=0.8))
+
+    def landed(om, formula):
+        return experiment(om).run().performance({"landed": formula}, "all")["value"]
+
+    assert_allclose(landed({"a": clean}, "landings"), 500)
+    assert_allclose(landed({"a": clean, "b": discarding}, "landings"), [500, 400])
+    fishery = MixedFishery(species={"cod": clean, "hake": discarding})
+    results = experiment({"om": fishery}).run()
+    catch = results.data["catch"].sel(year=slice(2011, None)).mean(["om", "mp", "year", "iter"])
+    total = results.performance({"landed": "sum_stocks(landings)"}, "all")["value"]
+    assert_allclose(total, np.dot(catch, [1, 0.8]))

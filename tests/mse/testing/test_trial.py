@@ -164,9 +164,20 @@ RULE = ConstantF(f=0.1)
         (ChangeLimit(up=0.1), {"stock": STOCK}, "needs the advice"),
         (Exact(), {"stock": STOCK, "advice": 1}, "stock has no effect on Exact"),
         (Exact(), {"year": 2020, "advice": 1, "data_lag": 2}, "data_lag has no effect"),
-        (Exact(), {"year": 2020, "advice": 1, "last_fishing": {"f": 1}}, "catch and perhaps"),
+        (Exact(), {"year": 2020, "advice": 1, "last_fishing": {"f": 1}}, "catch, effort or both"),
     ],
 )
 def test_bad_input_is_refused_by_name(component, inputs, message):
     with pytest.raises(mse.InputError, match=message):
         try_component(component, **inputs)
+
+
+def test_last_years_effort_can_be_given_without_its_catch():
+    class Unchanged(mse.Implementation):
+        def implement(self, advice, step):
+            return mse.Advice(effort=step.last_fishing["effort"])
+
+    trial = try_component(Unchanged(), advice=1, last_fishing={"effort": 0.7}, year=2020)
+    assert trial.advice.effort.item() == 0.7
+    with pytest.raises(mse.InputError, match="try_component needs it as last_fishing"):
+        try_component(Unchanged(), advice=1, year=2020)

@@ -135,3 +135,31 @@ def test_a_reference_effort_from_before_a_moratorium_is_warned_of():
         model = small_model(years=(2001, 2006), fleets={"a": trawl(effort=by_year(2001, [1, 0]))})
     with pytest.warns(mse.InputWarning, match="no fishing in 2004-2006"):
         AssessedStock(stock=model.hindcast(), recruitment=model.recruitment)
+
+
+@pytest.mark.parametrize(
+    "closure, left",
+    [
+        ({}, 0),
+        ({"compliance": 0.7}, 0.3),
+        ({"seasons": [1]}, 0.75),
+        ({"areas": ["north"]}, 0.25),
+    ],
+)
+def test_the_effort_that_a_closure_shuts_out_is_not_counted(closure, left):
+    spread = mse.quantity([3.0, 1.0], area=["north", "south"])
+    model = small_model(
+        areas=("north", "south"),
+        recruitment_area={"north": 0.5, "south": 0.5},
+        season_lengths=(0.25, 0.75),
+        fleets={"trawl": trawl(effort=0.2, catchability=spread), "seine": seine(effort=0.1)},
+        closures=[Closure(fleets=["trawl"], first_year=2005, last_year=2005, **closure)],
+    )
+    effort = model.hindcast()["fleet_effort"].sel(year=[2004, 2005])
+    assert_allclose(effort, [[0.2, 0.2 * left], [0.1, 0.1]])
+
+
+def test_a_given_catch_in_a_closed_year_points_to_the_closure():
+    fleets = {"trawl": trawl(catch=by_year(2001, [10] * 10))}
+    with pytest.raises(mse.InputError, match=r"catch of 2005 .* Check the closures of that year"):
+        small_model(fleets=fleets, closures=[Closure(first_year=2005)]).hindcast()
