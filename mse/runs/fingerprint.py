@@ -38,8 +38,8 @@ from mse.runs.sources import Files, Unseen, digest_of
 _PURE_MODULES = re.compile(
     r"_?(abc|array|base64|bisect|builtins|calendar|c?math|collections|contextlib|copy|copyreg|csv"
     r"|dataclasses|datetime|decimal|enum|fractions|functools|genericpath|hashlib|heapq|io|itertools"
-    r"|json|logging|ntpath|numbers|operator|pathlib|posixpath|pprint|re|statistics|string|struct"
-    r"|textwrap|tomllib|traceback|types|typing|unicodedata|warnings|zlib)"
+    r"|json|logging|ntpath|numbers|operator|pathlib|posixpath|pprint|re|reprlib|statistics|string"
+    r"|struct|textwrap|tomllib|traceback|types|typing|unicodedata|warnings|zlib)"
 )
 _PURE_NAMES = {"sleep", "fspath", "allocate_lock", "Random", "PathLike"}
 _READERS = re.compile(
