@@ -24,7 +24,7 @@ def scalar_projection(model, years, iters):
     rates = fit.sel(year=first, area="1")
     h, r0, ssb0 = (fit[name].item() for name in ("steepness", "r0", "ssb0"))
     curve = [4 * h * r0 / (5 * h - 1), ssb0 * (1 - h) / (5 * h - 1)]
-    start = model._outlook.whole_history[1]
+    start = model._origin.final_states(model._origin.history(np.zeros(1, int)))
     inputs = [
         [state.numbers[0, ..., 0] for state in start[:2]],
         rates["m"],
