@@ -94,10 +94,7 @@ class Step:
     def last_advice(self) -> Advice:
         """The advice in force just before `advice_year`."""
         if self.advice_year - 1 not in self.past_advice:
-            raise InputError(
-                f"there is no advice or reported catch for {self.advice_year - 1}; "
-                "outside a simulation, give it in past_advice"
-            )
+            raise InputError(f"there is no advice or reported catch for {self.advice_year - 1}")
         return self.past_advice[self.advice_year - 1]
 
     @property

@@ -138,7 +138,12 @@ def try_component(
     memory = {} if after is None else copy.deepcopy(after.memory)
     bound = BoundComponent(component, RandomStreams(seed, labels), tracking, past, memory)
     with bound.call(dates, _last_truth(fishing, dates.year - 1)) as step:
-        returned = _call(component, given, data, past, step)
+        try:
+            returned = _call(component, given, data, past, step)
+        except InputError as error:
+            if "there is no advice or reported catch" in str(error):
+                raise InputError(f"{error}; give it in last_advice or past_advice") from None
+            raise
     return Trial(returned, *_records_and_flags(tracking), memory, year, dates.advice_years, step)
 
 

@@ -181,3 +181,13 @@ def test_last_years_effort_can_be_given_without_its_catch():
     assert trial.advice.effort.item() == 0.7
     with pytest.raises(mse.InputError, match="try_component needs it as last_fishing"):
         try_component(Unchanged(), advice=1, year=2020)
+
+
+def test_advice_that_is_missing_is_asked_for_by_name():
+    class AsBefore(mse.HCR):
+        def decide(self, estimate, step):
+            return step.last_advice
+
+    stock = mse.stock(catch=mse.quantity([30, 15], year=[2023, 2024]))
+    with pytest.raises(mse.InputError, match="for 2025; give it in last_advice"):
+        try_component(AsBefore(), stock)
