@@ -209,13 +209,20 @@ def _in_standard_units(data: xr.Dataset, part: str) -> xr.Dataset:
     """Rules read plain numbers, so units such as kt or millions must not reach them."""
     changes = {}
     for name, item in data.variables.items():
-        units, slot = item.attrs.get("units"), re.sub("_(sd|low|high)$", "", str(name))
-        if slot == "fbar" and units == BIOMASS:
+        units = item.attrs.get("units")
+        if units == BIOMASS and _slot_of(name) == "fbar":
             # Catch over biomass inherits the catch's units.
             changes[name] = data[name].assign_attrs(units=RATE)
-        elif units not in _STANDARD and (slot in SLOT_UNITS or part == "reference_points"):
+        elif units not in _STANDARD and (
+            _slot_of(name) in SLOT_UNITS or part == "reference_points"
+        ):
             changes[name] = in_evident_units(data[name])
     return data.assign(changes) if changes else data
+
+
+def _slot_of(name: object) -> str:
+    """An error or an interval has the units of its slot."""
+    return re.sub("_(sd|low|high)$", "", str(name))
 
 
 def _iters_of(item: xr.Dataset | xr.DataArray) -> Any:

@@ -1,6 +1,7 @@
 """The step: the dates, random numbers, memory and recorder that a component is called with."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
@@ -18,6 +19,7 @@ from mse.quantities.labels import aligned, labelled, plain, span
 
 Occasion = Literal["assessment", "between assessments", "review", "initial TAC"]
 """A review looks for exceptional circumstances while earlier advice still runs."""
+_NO_ADVICE = "there is no advice or reported catch"
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,7 @@ class Step:
     def last_advice(self) -> Advice:
         """The advice in force just before `advice_year`."""
         if self.advice_year - 1 not in self.past_advice:
-            raise InputError(f"there is no advice or reported catch for {self.advice_year - 1}")
+            raise InputError(f"{_NO_ADVICE} for {self.advice_year - 1}")
         return self.past_advice[self.advice_year - 1]
 
     @property
@@ -156,6 +158,17 @@ class Step:
         if self._dates is None:
             raise InputError("the step has no dates yet: an operating model's history sets them")
         return self._dates
+
+
+@contextmanager
+def asking_for_advice(remedy: str) -> Iterator[None]:
+    """Outside the loop, add to an error of `last_advice` how the caller can supply it."""
+    try:
+        yield
+    except InputError as error:
+        if _NO_ADVICE in str(error):
+            raise InputError(f"{error}; {remedy}") from None
+        raise
 
 
 def _last_fishing(truth: Truth, iters: NDArray[np.int64]) -> xr.Dataset:

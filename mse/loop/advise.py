@@ -16,7 +16,7 @@ from mse.components.information import Observations
 from mse.components.parameters import in_tonnes
 from mse.components.procedure import Procedure
 from mse.components.real_data import real_data
-from mse.components.step import Dates, Step
+from mse.components.step import Dates, Step, asking_for_advice
 from mse.errors import InputError, located, unknown_name
 from mse.formats.notes import InputWarning
 from mse.limits import LAST_YEAR, require_count
@@ -123,12 +123,8 @@ def _decide(runner: ProcedureRunner, seen: Observations, dates: Dates) -> list[s
     """Make the decision, and return what its components warned of."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
-        try:
+        with asking_for_advice("give it in past_advice, or with --tac"):
             runner.decide(seen, dates)
-        except InputError as error:
-            if "there is no advice or reported catch" in str(error):
-                raise InputError(f"{error}; give it in past_advice, or with --tac") from None
-            raise
     return list(dict.fromkeys(str(warning.message) for warning in caught))
 
 

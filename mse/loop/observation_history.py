@@ -47,10 +47,6 @@ class ObservationHistory:
         self._axes: dict[str | None, dict[str, NDArray[np.generic]]] = {}
         self._first: Observations | None = None
 
-    @property
-    def index_names(self) -> list[str]:
-        return list(self._indices)
-
     def add(self, new: Observations, years: range) -> None:
         """Append the observations made in `years`."""
         if self._first is None:

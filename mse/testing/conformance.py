@@ -6,7 +6,6 @@ import pickle
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from importlib.metadata import distribution
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,7 @@ from mse.loop.history import simulate_history
 from mse.loop.simulation import Simulation
 from mse.runs.fingerprint import digest_of
 from mse.runs.packing import packed
-from mse.testing.setting import role_of, setting_for
+from mse.testing.setting import default_for, role_of, setting_for
 
 _BLOCK = np.arange(1, 5)
 _PARTS = (np.array([2, 3]), np.array([4]))
@@ -105,8 +104,7 @@ def check_component(
 
 def _holding(part: Any, parameter: str, model: OperatingModel | None) -> OperatingModel:
     """The model, or the default one, with `part` among the components of its `parameter`."""
-    defaults = distribution("fishmse").entry_points.select(group="fishmse.trial")
-    model = model or defaults["operating_model"].load()()
+    model = model or default_for("operating_model")()
     if parameter not in model.parameters:
         raise InputError(f"{type(model).__name__} has no {parameter}, to try the component in")
     held = model.parameters[parameter]

@@ -28,6 +28,11 @@ def role_of(component: Any) -> type:
     )
 
 
+def default_for(part: str) -> Any:
+    """What builds that part of a trial. It is an entry point, since `mse` imports no models."""
+    return distribution("fishmse").entry_points.select(group="fishmse.trial")[part].load()
+
+
 def setting_for(
     component: Any,
     operating_model: OperatingModel | None,
@@ -36,18 +41,15 @@ def setting_for(
 ) -> tuple[Scenario, Procedure]:
     """The given parts, or default ones, with `component` in its place among them."""
     role = role_of(component)
-    defaults = distribution("fishmse").entry_points.select(group="fishmse.trial")
     if role is OperatingModel:
         operating_model = component
     elif role is ObservationModel:
         observation = component
     if observation is None:
         indices = {"cpue": {"biomass": True}, **({"survey": {}} if role is Assessment else {})}
-        observation = defaults["observation"].load()(
-            indices={} if role is OperatingModel else indices
-        )
+        observation = default_for("observation")(indices={} if role is OperatingModel else indices)
     scenario = Scenario(
-        operating_model=operating_model or defaults["operating_model"].load()(),
+        operating_model=operating_model or default_for("operating_model")(),
         observation=observation,
         implementation=component if role is Implementation else None,
     )

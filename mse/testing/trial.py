@@ -17,7 +17,7 @@ from mse.components.procedure import QuotaStage
 from mse.components.random import RandomStreams
 from mse.components.real_data import checked_data
 from mse.components.roles import HCR, Implementation, Stage
-from mse.components.step import Dates, Step
+from mse.components.step import Dates, Step, asking_for_advice
 from mse.errors import InputError, located, quoted, unknown_name
 from mse.limits import LAST_YEAR, MOST_SEED, MOST_YEARS, require_count
 from mse.loop.bound_component import BoundComponent
@@ -137,13 +137,11 @@ def try_component(
     tracking = Tracking(range(dates.year, dates.year + 1), labels)
     memory = {} if after is None else copy.deepcopy(after.memory)
     bound = BoundComponent(component, RandomStreams(seed, labels), tracking, past, memory)
-    with bound.call(dates, _last_truth(fishing, dates.year - 1)) as step:
-        try:
-            returned = _call(component, given, data, past, step)
-        except InputError as error:
-            if "there is no advice or reported catch" in str(error):
-                raise InputError(f"{error}; give it in last_advice or past_advice") from None
-            raise
+    with (
+        bound.call(dates, _last_truth(fishing, dates.year - 1)) as step,
+        asking_for_advice("give it in last_advice or past_advice"),
+    ):
+        returned = _call(component, given, data, past, step)
     return Trial(returned, *_records_and_flags(tracking), memory, year, dates.advice_years, step)
 
 

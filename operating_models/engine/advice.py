@@ -21,12 +21,17 @@ from operating_models.engine.targets import (
 FISH = {"effort": fish_at, "catch": fish_for_catch, "f": fish_for_fbar}
 
 
+def is_each_fleets_own(advice: Advice) -> bool:
+    """Whether each fleet has a catch or an F of its own, which lets an idle one fish again."""
+    return advice.kind != "effort" and "fleet" in getattr(advice.value, "dims", ())
+
+
 def fish_to_advice(
     advice: Advice, max_f: float, population: Population, simulate: Simulate
 ) -> Fished:
     """Fish as advised. An iteration whose advice is NaN repeats last year's effort."""
     rates = population.rates
-    if advice.kind != "effort" and "fleet" in getattr(advice.value, "dims", ()):
+    if is_each_fleets_own(advice):
         rates = rates.with_idle_fleets
     controls, wanted, ceiling = targets_of(advice, rates, population.dynamics.iters, max_f)
     unadvised = np.isnan(wanted).any(axis=0)

@@ -16,7 +16,7 @@ from mse.errors import InputError, located
 from mse.numerics.compiled import Floats, kernel_input
 from mse.numerics.sums import ordered_sum, ratio
 from mse.quantities.labels import aligned
-from operating_models.engine.advice import FISH, targets_of
+from operating_models.engine.advice import FISH, is_each_fleets_own, targets_of
 from operating_models.engine.population import Population
 from operating_models.engine.solver import solve_multipliers
 from operating_models.engine.targets import Controls
@@ -40,7 +40,7 @@ def reopened_fleets(
         rates, own = population.rates, advice[stock]
         fleets, dims = rates.structure.fleets, getattr(own.value, "dims", ())
         wanted = np.zeros((len(fleets), 1))
-        if own.kind != "effort" and "fleet" in dims and "season" not in dims:
+        if is_each_fleets_own(own) and "season" not in dims:
             with located(f"species.{stock}"):
                 axes: dict[str, Any] = {"fleet": fleets, "iter": population.dynamics.iters}
                 wanted = aligned(own.value, f"the advice {own.kind}", **axes)
@@ -81,7 +81,7 @@ class Quota:
         self._by_fleet, self._in_catch = Controls(fished, by_fleet=True), advice.kind == "catch"
         self._simulate = self.population.simulator(self.recruit)
 
-        by_fleet = "fleet" in getattr(advice.value, "dims", ()) and advice.kind != "effort"
+        by_fleet = is_each_fleets_own(advice)
         controls, wanted, ceiling = targets_of(
             advice, fished if by_fleet else rates, step.iters, max_f
         )
